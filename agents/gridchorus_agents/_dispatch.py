@@ -1,0 +1,138 @@
+"""What `paper` and `resilient` share: their settings, and how P* and Q_base are put together."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from gridchorus_agents._consensus import Secondary
+from gridchorus_agents._individual import IndividualControl, IndividualVoltage
+from gridchorus_agents._law import Law, Site
+from gridchorus_wire.messages import Measurement, Setpoints
+from gridchorus_wire.primary import Primary
+from gridchorus_wire.units import (
+    Fraction,
+    Gain,
+    Period,
+    Positive,
+    Seconds,
+    Vars,
+    Watts,
+    is_multiple,
+)
+
+_FADE = 1.0
+"""Time constant, in seconds, with which a correction that no state can hold is let go."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerLoop:
+    kp: Gain = 0.0
+    ki: Positive
+    epsilon: Positive = 1.0
+    """ε, in A."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AverageVoltage:
+    start: Seconds = 0.0
+    period: Period
+    """t2: a multiple of the communication period."""
+    kp: Gain = 0.0
+    """W per V."""
+    ki: Gain
+    """W per V s."""
+    share: Positive = 1.0
+    """n: this CIG's weight in P sharing."""
+    rho: Fraction | None = None
+    """ρ of the estimator; from the graph if left out."""
+    estimator_gain: Gain | None = None
+    """k_I of the estimator; from the graph if left out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DispatchSettings:
+    p_nom: Watts
+    q_nom: Vars = 0.0
+    ramp: Seconds = 0.0
+    """p_nom rises linearly from zero over this time."""
+    droop: Positive
+    """m, rad/s per var."""
+    power_loop: PowerLoop
+    frequency: Secondary
+    average_voltage: AverageVoltage
+    individual_voltage: IndividualVoltage | None = None
+
+
+class Dispatch(Law):
+    """Q-ω droop over a power loop. A subclass moves `omega_set`, `d` and `v_estimate`."""
+
+    Settings = DispatchSettings
+    settings: DispatchSettings
+    records = ("v_estimate",)
+
+    def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+        super().__init__(settings, site, first)
+        average, held = settings.average_voltage, first.held
+        self.ticks_per_sample = round(average.period / site.period)
+        self.omega_set = held.omega
+        self.v_estimate = first.v
+        self.error: float | None = None
+        self.d = 0.0
+        self.fading = 0j
+        self.individual = IndividualControl(settings.individual_voltage or IndividualVoltage(), site)
+        self.individual.resume(first, held.q - settings.q_nom)
+        if first.v > 0:
+            # Take over without a bump: the PI state explains what it can, and the rest fades.
+            self.fading = complex(held.p, held.q) - self._power(first)
+            if site.reached(average.start, first) and held.p:
+                self.d = self.fading.real / average.share
+                self.fading -= self.fading.real
+
+    def pi_step(self, now: Measurement) -> float:
+        """The change in d at a t2 sample: Kp (e_k − e_k−1) + Ki t2 e_k−1."""
+        average = self.settings.average_voltage
+        if not self.site.reached(average.start, now):
+            return 0.0
+        error = self.site.voltage - self.v_estimate
+        if self.error is None:
+            # The PI's proportional part is already in a d that was taken over.
+            self.error = error if self.d else 0.0
+        step = average.kp * (error - self.error) + average.ki * average.period * self.error
+        self.error = error
+        return step
+
+    def setpoints(self, now: Measurement) -> Setpoints:
+        self.fading += self.individual.advance(now)
+        power = self._power(now)
+        self.fading *= math.exp(-self.site.period / _FADE)
+        return Setpoints(omega=self.omega_set, p=power.real, q=power.imag)
+
+    def _power(self, now: Measurement) -> complex:
+        """P* + j Q_base, with P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind."""
+        settings = self.settings
+        p_nom = settings.p_nom * (min(now.time / settings.ramp, 1.0) if settings.ramp else 1.0)
+        shared = complex(p_nom + settings.average_voltage.share * self.d, settings.q_nom)
+        return shared + self.individual.output(now) + self.fading
+
+    @classmethod
+    def primary(cls, settings: DispatchSettings) -> Primary:
+        loop = settings.power_loop
+        return Primary.q_omega(droop=settings.droop, kp=loop.kp, ki=loop.ki, epsilon=loop.epsilon)
+
+    @classmethod
+    def problems(cls, group: Mapping[str, DispatchSettings], period: float) -> Iterable[tuple[str, str, str]]:
+        for name, settings in group.items():
+            t2 = settings.average_voltage.period
+            if t2 < period / 2 or not is_multiple(t2, period):
+                nearest = max(round(t2 / period), 1) * period
+                text = f"t2 ({t2:g} s) is not a multiple of communication.period ({period:g} s)"
+                yield name, "average_voltage.period", f"{text}; use {nearest:g}"
+
+    @classmethod
+    def shares(cls, settings: DispatchSettings, rating: float) -> tuple[float, float]:
+        return settings.average_voltage.share, 1 / settings.droop
+
+    @classmethod
+    def milestones(cls, settings: DispatchSettings) -> Iterable[float]:
+        stages = (settings.frequency, settings.average_voltage, settings.individual_voltage)
+        return [stage.start for stage in stages if stage]

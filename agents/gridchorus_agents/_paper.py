@@ -1,0 +1,66 @@
+"""Law `paper`: Cheng, Liu, Hill and Lyu, arXiv 2207.11746, section III.
+
+It is kept faithful, so it assumes perfect links: one late or lost message biases its estimator for good.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from gridchorus_agents._consensus import LastHeard, frequency_disagreement, unpinned
+from gridchorus_agents._dispatch import Dispatch, DispatchSettings
+from gridchorus_agents._law import Site
+from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
+
+
+class Paper(Dispatch):
+    fields = ("omega", "droop", "x")
+
+    def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+        super().__init__(settings, site, first)
+        self.heard = LastHeard()
+        self.u = first.v
+        self.r = self.r_before = site.preset.get("r", 0.0)
+
+    def tell(self, now: Measurement) -> Values:
+        if now.tick % self.ticks_per_sample == 0:
+            # The estimate is read first; only then does the estimator get its new input.
+            self.v_estimate = self.u - self.r
+            self.u = now.v
+            self.d += self.pi_step(now)
+        return self._signals(now)
+
+    def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
+        site, frequency, average = self.site, self.settings.frequency, self.settings.average_voltage
+        own, neighbours = self._signals(now), self.heard.hear(inbox)
+
+        # III-B: secondary frequency control.
+        if site.reached(frequency.start, now):
+            disagreement = frequency_disagreement(own, neighbours)
+            self.omega_set += site.period * frequency.rate(now.omega - site.omega, disagreement)
+
+        # III-D: r⁺ = (1 + ρ²) r − ρ² r⁻ + k_I Σ (x_i − x_j).
+        assert average.rho is not None and average.estimator_gain is not None
+        momentum = average.rho**2 * (self.r - self.r_before)
+        self.r_before = self.r
+        self.r += momentum + average.estimator_gain * sum(own["x"] - other["x"] for other in neighbours)
+
+        return self.setpoints(now)
+
+    def _signals(self, now: Measurement) -> Values:
+        return {"omega": now.omega, "droop": self.settings.droop * (now.q - now.held.q), "x": self.u - self.r}
+
+    @classmethod
+    def problems(cls, group: Mapping[str, DispatchSettings], period: float) -> Iterable[tuple[str, str, str]]:
+        yield from super().problems(group, period)
+        yield from unpinned({name: settings.frequency for name, settings in group.items()}, "frequency")
+
+    @classmethod
+    def for_graph(cls, settings: DispatchSettings, lambda_2: float, lambda_n: float) -> DispatchSettings:
+        """The fastest ρ and k_I for the graph (Kia et al. 2019)."""
+        low, high, average = math.sqrt(lambda_2), math.sqrt(lambda_n), settings.average_voltage
+        if average.rho is None:
+            average = replace(average, rho=(high - low) / (high + low))
+        if average.estimator_gain is None:
+            average = replace(average, estimator_gain=4 / (high + low) ** 2)
+        return replace(settings, average_voltage=average)

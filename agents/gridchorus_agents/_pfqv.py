@@ -1,0 +1,74 @@
+"""Law `pfqv`: P-ω and Q-V droop with pinned consensus on frequency and voltage (the paper's case 4)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from gridchorus_agents._consensus import LastHeard, Secondary, frequency_disagreement, unpinned
+from gridchorus_agents._law import Law, Site
+from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
+from gridchorus_wire.primary import Primary
+from gridchorus_wire.units import Positive, Quantity, Seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class PfqvSettings:
+    ramp: Seconds = 0.0
+    """The voltage reference rises linearly from zero over this time."""
+    p_droop: Positive
+    """m_p, rad/s per W."""
+    q_droop: Positive
+    """n_q, V per var."""
+    power_filter: Annotated[float, Quantity("rad/s", positive=True)]
+    frequency: Secondary
+    voltage: Secondary
+
+
+class Pfqv(Law):
+    Settings = PfqvSettings
+    settings: PfqvSettings
+    fields = ("omega", "droop", "v")
+
+    def __init__(self, settings: PfqvSettings, site: Site, first: Measurement) -> None:
+        super().__init__(settings, site, first)
+        self.heard = LastHeard()
+        self.omega_set = first.held.omega
+        # A held V* of zero is a dead inverter, which has nothing to take over.
+        self.v_shift = first.held.v - self._ramped(first) if first.held.v else 0.0
+
+    def tell(self, now: Measurement) -> Values:
+        return {"omega": now.omega, "droop": -self.settings.p_droop * now.p, "v": now.v}
+
+    def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
+        site, frequency, voltage = self.site, self.settings.frequency, self.settings.voltage
+        neighbours = self.heard.hear(inbox)
+        if site.reached(frequency.start, now):
+            disagreement = frequency_disagreement(self.tell(now), neighbours)
+            self.omega_set += site.period * frequency.rate(now.omega - site.omega, disagreement)
+        if site.reached(voltage.start, now):
+            disagreement = sum(now.v - other["v"] for other in neighbours)
+            self.v_shift += site.period * voltage.rate(now.v - site.voltage, disagreement)
+        return Setpoints(omega=self.omega_set, v=self._ramped(now) + self.v_shift)
+
+    def _ramped(self, now: Measurement) -> float:
+        ramp = self.settings.ramp
+        return self.site.voltage * (min(now.time / ramp, 1.0) if ramp else 1.0)
+
+    @classmethod
+    def primary(cls, settings: PfqvSettings) -> Primary:
+        return Primary.p_omega(
+            droop=settings.p_droop, voltage_droop=settings.q_droop, cutoff=settings.power_filter
+        )
+
+    @classmethod
+    def problems(cls, group: Mapping[str, PfqvSettings], period: float) -> Iterable[tuple[str, str, str]]:
+        yield from unpinned({name: settings.frequency for name, settings in group.items()}, "frequency")
+        yield from unpinned({name: settings.voltage for name, settings in group.items()}, "voltage")
+
+    @classmethod
+    def shares(cls, settings: PfqvSettings, rating: float) -> tuple[float, float]:
+        return 1 / settings.p_droop, 1 / settings.q_droop
+
+    @classmethod
+    def milestones(cls, settings: PfqvSettings) -> Iterable[float]:
+        return settings.frequency.start, settings.voltage.start

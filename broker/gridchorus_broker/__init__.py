@@ -1,0 +1,1 @@
+"""Broker set-up, credentials and access rules, and the link emulator. Internal."""

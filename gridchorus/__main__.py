@@ -1,0 +1,3 @@
+from gridchorus._cli import main
+
+main()

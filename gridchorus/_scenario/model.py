@@ -1,0 +1,87 @@
+"""A checked scenario: the participants' own settings, composed."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from gridchorus_broker.settings import Communication
+from gridchorus_plant.settings import Grid, Inverter
+from gridchorus_wire.events import Event
+from gridchorus_wire.units import Period, Quantity, Seconds, first_tick
+
+Metric = Literal[
+    "frequency_error",
+    "mean_voltage",
+    "mean_voltage_error",
+    "voltage_error",
+    "voltage_spread",
+    "p_sharing_error",
+    "q_sharing_error",
+    "loading",
+]
+METRIC_UNITS: dict[Metric, str] = {
+    "frequency_error": "Hz",
+    "mean_voltage": "V",
+    "mean_voltage_error": "%",
+    "voltage_error": "%",
+    "voltage_spread": "V",
+    "p_sharing_error": "%",
+    "q_sharing_error": "%",
+    "loading": "%",
+}
+"""Metrics marked "%" are ratios: stored as 0.01, typed as `0.01` or `1 %`."""
+
+_Bound = Annotated[float, Quantity(minimum=-math.inf)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    """Bounds that a metric keeps at every tick of a window."""
+
+    metric: Metric
+    from_: Seconds = 0.0
+    to: Seconds | None = None
+    """The end of the run if left out."""
+    min: _Bound | None = None
+    max: _Bound | None = None
+
+
+@dataclass(frozen=True)
+class Control:
+    """A law and its settings. In a file they are one mapping: `{law: paper, droop: ...}`."""
+
+    law: str
+    """A shipped name, an entry point, `module:Class`, or `/absolute/file.py:Class`."""
+    settings: Any
+    """An instance of the law's `Settings`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cig(Inverter):
+    control: Control
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """Everything that decides a run's trace, with `extends` and `cig_defaults` resolved."""
+
+    format: Literal[1]
+    name: str
+    """The file's name without its ending, if left out. Not inherited."""
+    description: str = ""
+    """Free text. Not inherited."""
+    duration: Period
+    seed: int = 0
+    start: Literal["dead", "steady"] = "dead"
+    """From a dead grid, or from the operating point at time 0."""
+    timeout: Period = 8.0
+    """Real time that a run on the virtual clock waits for a silent participant."""
+    grid: Grid
+    cigs: dict[str, Cig]
+    communication: Communication
+    events: tuple[Event, ...] = ()
+    expect: tuple[Expectation, ...] = ()
+
+    @property
+    def ticks(self) -> int:
+        return first_tick(self.duration, self.communication.period)

@@ -1,0 +1,1 @@
+"""The electrical network, its inverters and the process that keeps time. Internal."""

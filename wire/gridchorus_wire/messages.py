@@ -1,0 +1,213 @@
+"""Every message of a run. docs/protocol.md describes them for other languages."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+Status = Literal["completed", "diverged", "failed", "interrupted"]
+Values = dict[str, float]
+
+AGENT_LIMIT = 65_536
+"""Bytes that one message from an agent may have."""
+
+
+class Setpoints(Struct, frozen=True, kw_only=True):
+    """What the inverter's primary control holds until it is told otherwise."""
+
+    omega: float
+    """ω*, rad/s."""
+    v: float = 0.0
+    """V*, line-to-line RMS volts."""
+    p: float = 0.0
+    """P*, W."""
+    q: float = 0.0
+    """Q*, var."""
+
+
+class Measurement(Struct, frozen=True):
+    """One inverter at one tick."""
+
+    tick: int
+    time: float
+    """s."""
+    omega: float
+    """rad/s."""
+    v: float
+    """Line-to-line RMS volts at the filter capacitor."""
+    p: float
+    """W, as the primary control sees it: filtered under `Primary.p_omega`."""
+    q: float
+    """var, likewise."""
+    limited: bool
+    """Whether the current limit is acting."""
+    held: Setpoints
+
+
+class Message(Struct, frozen=True):
+    """What one neighbour said, and at which tick it said it."""
+
+    sender: str
+    tick: int
+    values: Values
+
+
+class Envelope(Struct):
+    run: str
+    tick: int
+
+
+class Sample(Envelope):
+    """Plant to agent: opens a round."""
+
+    instance: str
+    """The process that is to answer. Any other stands by."""
+    epoch: int
+    """Changes when the law must start afresh."""
+    measurement: Measurement
+
+
+class Outbox(Envelope):
+    """Agent to link emulator. Each neighbour gets `all`, overlaid with its entry in `each`."""
+
+    all: Values
+    each: dict[str, Values] = {}
+
+
+class Inbox(Envelope):
+    """Link emulator to agent."""
+
+    messages: list[Message]
+
+
+class Reply(Envelope):
+    """Agent to plant: closes a round."""
+
+    setpoints: Setpoints
+    records: Values = {}
+    deaf: bool = False
+    """The inbox had not come by the agent's deadline."""
+
+
+class Round(Envelope):
+    """Plant to link emulator: opens a round."""
+
+    absent: list[str]
+    first: int
+    """How many link events came before `events`. They are repeated until acknowledged."""
+    events: list[dict[str, Any]]
+    report: bool
+
+
+class LinkCount(Struct, array_like=True):
+    """Totals for one direction of one link since the emulator started."""
+
+    sender: str
+    receiver: str
+    up: bool = True
+    sent: int = 0
+    dropped: int = 0
+    """By injected loss."""
+    blocked: int = 0
+    """By a cut, or because no agent was there to receive."""
+    duplicated: int = 0
+    delivered: int = 0
+    late: int = 0
+    """Reached the emulator after their round had closed, on the wall clock."""
+    delay_sum: float = 0.0
+    delay_max: float = 0.0
+    """Since the previous report."""
+
+
+class Traffic(Envelope):
+    """Link emulator to plant."""
+
+    applied: int
+    links: list[LinkCount]
+
+
+class Hello(Envelope):
+    """Agent or link emulator to plant, while it has nothing to do. `tick` is its last round, or -1."""
+
+    instance: str
+    waiting: list[str] = []
+    """The agents whose outboxes the link emulator lacks."""
+    error: str = ""
+
+
+class Order(Envelope):
+    """Plant to participant, twice a second: what should be running."""
+
+    alive: bool = True
+    life: int = 0
+    """Counts `start_agent` events."""
+    end: Status | None = None
+
+
+class CigState(Struct):
+    f: float
+    v: float
+    p: float
+    q: float
+    island: int
+    """0 while the CIG is off the grid."""
+    alive: bool
+    answering: bool
+
+
+class Snapshot(Envelope):
+    """Plant to observers, ten times a second. `tick` is -1 until everybody has joined."""
+
+    cigs: dict[str, CigState]
+    buses: Values
+    """Voltage magnitudes."""
+    events: list[dict[str, Any]]
+    """The latest that were applied, trips included."""
+    event_count: int
+    lag: float
+    """Seconds by which this tick began late."""
+    misses: int
+    waiting: list[str]
+    end: Status | None = None
+
+
+class Command(Envelope):
+    """Observer to plant: an event for the next tick. Its `at` is ignored."""
+
+    event: dict[str, Any]
+
+
+class WireError(Exception):
+    """A message that must not be acted on. The text completes "<sender> sent ..."."""
+
+
+M = TypeVar("M", bound=Envelope)
+
+encode = msgspec.msgpack.Encoder().encode
+_DECODERS = {kind: msgspec.msgpack.Decoder(kind) for kind in Envelope.__subclasses__()}
+_FROM_AGENTS = (Outbox, Reply, Hello)
+
+
+def decode(kind: type[M], payload: bytes, run: str) -> M:
+    if kind in _FROM_AGENTS and len(payload) > AGENT_LIMIT:
+        raise WireError(f"a message of {len(payload)} bytes, where the limit is {AGENT_LIMIT}")
+    try:
+        message = _DECODERS[kind].decode(payload)
+    except (ValueError, RecursionError, TypeError) as error:
+        raise WireError(f"an unreadable {kind.__name__.lower()}: {str(error)[:200]}") from None
+    assert isinstance(message, kind)
+    if message.run != run:
+        raise WireError(f"a message from another run ({message.run[:40]!r})")
+    if not all(map(math.isfinite, _numbers(message))):
+        raise WireError(f"NaN or infinity in its {kind.__name__.lower()}")
+    return message
+
+
+def _numbers(message: Envelope) -> Iterable[float]:
+    if isinstance(message, Reply):
+        return (*msgspec.structs.astuple(message.setpoints), *message.records.values())
+    if isinstance(message, Outbox):
+        return [number for values in (message.all, *message.each.values()) for number in values.values()]
+    return ()

@@ -1,0 +1,46 @@
+"""Number types for settings. The scenario reader takes unit and range from them."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Marks a float setting: `Annotated[float, Quantity("s", positive=True)]`.
+
+    `unit` is an SI symbol, "%" for a ratio that may be typed as a percentage, or "" for a bare number.
+    """
+
+    unit: str = ""
+    positive: bool = False
+    minimum: float = 0.0
+    maximum: float = math.inf
+
+
+Seconds = Annotated[float, Quantity("s")]
+Period = Annotated[float, Quantity("s", positive=True)]
+Ohms = Annotated[float, Quantity("ohm")]
+Henries = Annotated[float, Quantity("H")]
+Watts = Annotated[float, Quantity("W", minimum=-math.inf)]
+Vars = Annotated[float, Quantity("var", minimum=-math.inf)]
+Gain = Annotated[float, Quantity()]
+Positive = Annotated[float, Quantity(positive=True)]
+Fraction = Annotated[float, Quantity("%", maximum=1.0)]
+PerUnit = Annotated[float, Quantity("%", positive=True, maximum=10.0)]
+
+_SLACK = 1e-6
+
+
+def first_tick(time: float, period: float) -> int:
+    """The first tick at or after `time`, forgiving the rounding of decimal times."""
+    return math.ceil(time / period - _SLACK)
+
+
+def time_of(tick: int, period: float) -> float:
+    """The time of a tick as a person would write it: 34.9, not 34.900000000000006."""
+    return round(tick * period, 9)
+
+
+def is_multiple(time: float, period: float) -> bool:
+    return abs(time / period - round(time / period)) < _SLACK
