@@ -1,0 +1,191 @@
+"""Mistakes that no single value shows.
+
+The scenario may still hold mistakes that were reported already. Reading such a value raises `Unreadable`,
+which ends only the check that needed it.
+"""
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from gridchorus._scenario import limits
+from gridchorus._scenario.event_checks import event_findings, link_findings, load_findings
+from gridchorus._scenario.graphs import parts
+from gridchorus._scenario.model import Spec
+from gridchorus._scenario.problems import Finding, KeyPath, quote, unknown
+from gridchorus._scenario.reader import Unreadable
+from gridchorus_agents._law import Law
+from gridchorus_agents._registry import describe
+from gridchorus_wire.units import first_tick
+
+
+def findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
+    simple = (_identity, _cigs, _lines, _loads, _buses, _ticks, _window, _expectations)
+    for check in (
+        *(check(spec) for check in simple),
+        link_findings(spec),
+        event_findings(spec),
+        _laws(spec, laws),
+        _fields(spec, laws),
+    ):
+        with suppress(Unreadable):
+            yield from check
+
+
+def _name(name: str, path: KeyPath, longest: int = limits.NAME) -> Iterator[Finding]:
+    if not name.strip():
+        yield path, "the name is empty; give one"
+    elif len(name) > longest:
+        yield path, f"the name {quote(name)} is longer than {longest} characters; shorten it"
+    elif any(unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") for char in name):
+        yield path, f"the name {quote(name)} has a control character; remove it"
+
+
+def _identity(spec: Spec) -> Iterator[Finding]:
+    yield from _name(spec.name, ("name",), 255)
+    if "/" in spec.name or "\\" in spec.name or spec.name in (".", ".."):
+        yield ("name",), "a run's folder is called after the name, so it cannot be a path; choose a plain one"
+    if spec.seed < 0:
+        yield ("seed",), f"{spec.seed} is negative; give zero or more"
+
+
+def _cigs(spec: Spec) -> Iterator[Finding]:
+    if not spec.cigs:
+        yield ("cigs",), "there is no CIG; add one, like cig1: {bus: bus1}"
+    for name, cig in spec.cigs.items():
+        yield from _name(name, ("cigs", name))
+        if name.lstrip().startswith(("=", "+", "-", "@")):
+            text = "a spreadsheet would take this CIG's columns for formulas"
+            yield ("cigs", name), f"{text}; begin its name with something other than = + - @"
+        for key in ("over_voltage", "under_voltage", "over_frequency", "under_frequency"):
+            with suppress(Unreadable):
+                side, like = ("above", 110) if key.startswith("over") else ("below", 90)
+                for index, trip in enumerate(getattr(cig.limits, key)):
+                    if trip.level <= 1 if side == "above" else trip.level >= 1:
+                        text = f"{trip.level:g} of nominal would trip a healthy CIG; give a level {side} 1"
+                        yield ("cigs", name, "limits", key, index, "level"), f"{text}, like {like} %"
+
+
+def _lines(spec: Spec) -> Iterator[Finding]:
+    for name, line in spec.grid.lines.items():
+        path = ("grid", "lines", name)
+        yield from _name(name, path)
+        with suppress(Unreadable):
+            if line.from_ == line.to:
+                yield (*path, "to"), f"the line joins {quote(line.to)} to itself; name another bus"
+        with suppress(Unreadable):
+            if not (line.r or line.x or line.l):
+                yield path, "the line has no impedance; give r, x or l above zero, or make its buses one"
+
+
+def _loads(spec: Spec) -> Iterator[Finding]:
+    for name in spec.grid.loads:
+        yield from _name(name, ("grid", "loads", name))
+    yield from load_findings(spec)
+
+
+def _buses(spec: Spec) -> Iterator[Finding]:
+    lines = spec.grid.lines
+    named: dict[KeyPath, str] = {}
+    for name, line in lines.items():
+        named["grid", "lines", name, "from"], named["grid", "lines", name, "to"] = line.from_, line.to
+    on_lines = set(named.values())
+    with suppress(Unreadable):
+        named.update((("cigs", name, "bus"), cig.bus) for name, cig in spec.cigs.items())
+    with suppress(Unreadable):
+        named.update((("grid", "loads", name, "bus"), load.bus) for name, load in spec.grid.loads.items())
+    main, *others = parts(named.values(), [(line.from_, line.to) for line in lines.values()]) or [[]]
+    apart = {bus: part for part in others for bus in part}
+    for path, bus in named.items():
+        yield from _name(bus, path)
+        if bus in apart and bus not in on_lines:
+            yield path, f"no line leads to this bus, so add one or correct it: {unknown('bus', bus, main)}"
+        elif bus in apart:
+            island = ", ".join(map(quote, apart[bus][:5]))
+            text = f"no line joins {island} to the rest of the grid, where {quote(main[0])} is"
+            yield path, f"{text}; check the names, or add a line (with closed: false to keep them apart)"
+            for member in apart[bus]:
+                del apart[member]
+
+
+def _ticks(spec: Spec) -> Iterator[Finding]:
+    period = spec.communication.period
+    if spec.duration / period > limits.TICKS:
+        text = f"{spec.duration:g} s in periods of {period:g} s is more than {limits.TICKS:,} ticks"
+        yield ("duration",), f"{text}; shorten it, or lengthen communication.period"
+    elif first_tick(spec.duration, period) < 1:
+        yield ("duration",), f"the run has no tick; give at least communication.period ({period:g} s)"
+    elif (step := spec.grid.step) < (
+        least := max(period / limits.STEPS_PER_TICK, spec.duration / limits.STEPS)
+    ):
+        text = f"steps of {step:g} s are more than {limits.STEPS_PER_TICK:,} a tick or {limits.STEPS:,} a run"
+        yield ("grid", "step"), f"{text}; give grid.step at least {least:g} s"
+
+
+def _window(spec: Spec) -> Iterator[Finding]:
+    window, period = spec.communication.window, spec.communication.period
+    if window is not None and window > period:
+        yield (
+            ("communication", "window"),
+            f"{window:g} s is longer than the period; give at most {period:g} s",
+        )
+
+
+def _expectations(spec: Spec) -> Iterator[Finding]:
+    for index, bound in enumerate(spec.expect):
+        path = ("expect", index)
+        with suppress(Unreadable):
+            if bound.min is None and bound.max is None:
+                yield path, "nothing is expected; give min, max or both"
+            elif bound.min is not None and bound.max is not None and bound.min > bound.max:
+                yield (*path, "min"), f"min ({bound.min:g}) is above max ({bound.max:g}); swap them"
+        with suppress(Unreadable):
+            start, period = bound.from_, spec.communication.period
+            end = spec.duration if bound.to is None else bound.to
+            if max(start, end) > spec.duration:
+                text = f"the window reaches {max(start, end):g} s, but the run ends at {spec.duration:g} s"
+                yield path, f"{text}; change the expectations, or drop them with --set expect=[]"
+            elif first_tick(start, period) > (spec.ticks if bound.to is None else -first_tick(-end, period)):
+                yield path, f"no tick falls between {start:g} s and {end:g} s; make `to` later than `from`"
+
+
+def _laws(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
+    for name, law in laws.items():
+        with suppress(Unreadable):
+            group: dict[str, Any] = {
+                c: cig.control.settings for c, cig in spec.cigs.items() if cig.control.law == name
+            }
+            period = spec.communication.period
+            try:
+                found = [
+                    (("cigs", c, "control", *key.split(".")), str(text))
+                    for c, key, text in law.problems(group, period)
+                ]
+            except Exception as error:
+                found = [
+                    (
+                        ("cigs", next(iter(group)), "control", "law"),
+                        f"the law's check failed: {describe(error)}",
+                    )
+                ]
+            yield from found
+
+
+def _fields(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
+    links: dict[KeyPath, tuple[str, str]] = {
+        ("communication", "links", index): link for index, link in enumerate(spec.communication.links)
+    }
+    for index, event in enumerate(spec.events):
+        with suppress(Unreadable):
+            if event.do == "add_link":
+                links["events", index, "link"] = event.link
+    for path, link in links.items():
+        if all(name in spec.cigs for name in link):
+            ends = [spec.cigs[name].control.law for name in link]
+            if set(laws[ends[0]].fields) != set(laws[ends[1]].fields):
+                a, b = (
+                    f"{c} ({law} sends {', '.join(laws[law].fields) or 'nothing'})"
+                    for c, law in zip(link, ends, strict=True)
+                )
+                yield path, f"{a} and {b} cannot understand each other; give them one law, or remove the link"

@@ -1,0 +1,109 @@
+"""Writes a resolved scenario as YAML that reads back equal."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass
+from enum import Enum
+from typing import Any
+
+from gridchorus._scenario.model import Control, Spec
+from gridchorus._scenario.scalars import TRUTH
+from gridchorus._scenario.shapes import settings_of
+
+_WIDTH = 110
+_FIRST = ("at", "do", "load", "bus")
+
+
+def dump_spec(spec: Spec) -> str:
+    """Every setting spelt out. `events` comes last, so that more can be appended as lines."""
+    return _write(_data(spec))
+
+
+def dump_template(spec: Spec) -> str:
+    """A file to edit: it has no name of its own, and what most CIGs share is under `cig_defaults`."""
+    data = {}
+    for key, value in _data(spec).items():
+        if key == "cigs":
+            data["cig_defaults"] = shared = _commonest(list(value.values()))
+            shared.pop("bus")
+            data[key] = {name: _difference(cig, shared) for name, cig in value.items()}
+        elif key != "name":
+            data[key] = value
+    return _write(data)
+
+
+def _commonest(values: list[Any]) -> Any:
+    if not all(isinstance(value, dict) for value in values):
+        return max(values, key=values.count)
+    return {key: _commonest([v[key] for v in values]) for key in values[0] if all(key in v for v in values)}
+
+
+def _difference(own: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _difference(value, shared[key])
+        if isinstance(value, dict) and isinstance(shared.get(key), dict)
+        else value
+        for key, value in own.items()
+        if key not in shared or value != shared[key]
+    }
+
+
+def _data(value: Any) -> Any:
+    if isinstance(value, Control):
+        return {"law": value.law, **_data(value.settings)}
+    if is_dataclass(value):
+        data = {}
+        for key, setting in settings_of(type(value)).items():
+            item = getattr(value, setting.name)
+            # A file cannot say None or infinity everywhere that a default can.
+            unsayable = item is None or (isinstance(item, float) and not math.isfinite(item))
+            if not (unsayable and item is setting.field.default):
+                data[key] = _data(item)
+        return {key: data[key] for key in (*_FIRST, *data) if key in data}
+    if isinstance(value, Mapping):
+        return {_data(key): _data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_data(item) for item in value]
+    return value.value if isinstance(value, Enum) else value
+
+
+def _write(data: dict[str, Any]) -> str:
+    events = data.pop("events")
+    return "\n".join([*_block(data, ""), "events:", *(f"  - {_flow(event)}" for event in events), ""])
+
+
+def _block(data: dict[str, Any], indent: str) -> Iterator[str]:
+    for key, value in data.items():
+        head = f"{indent}{_flow(key)}:"
+        line = f"{head} {_flow(value)}"
+        if not value or not isinstance(value, dict | list) or (indent and len(line) <= _WIDTH):
+            yield line
+        elif isinstance(value, dict):
+            yield from (head, *_block(value, indent + "  "))
+        else:
+            yield from (head, *(f"{indent}  - {_flow(item)}" for item in value))
+
+
+def _flow(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if value is None or isinstance(value, bool):
+        return "null" if value is None else str(value).lower()
+    if isinstance(value, float):
+        # YAML 1.1 readers take 5e-05 for text, but not 5.0e-05.
+        return re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(value)))
+    if isinstance(value, int):
+        return str(value)
+    text = str(value)
+    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text) and text.lower() not in (*TRUTH, "null", "nan", "inf"):
+        return text
+    return '"' + "".join(map(_escape, text)) + '"'
+
+
+def _escape(char: str) -> str:
+    if char in '"\\':
+        return "\\" + char
+    return char if char.isprintable() else char.encode("unicode_escape").decode()

@@ -1,0 +1,15 @@
+"""What a scenario may not exceed. docs/scenarios.md states the same figures."""
+
+FILE_BYTES = 4_000_000
+NESTING = 32
+VALUES = 500_000
+"""Per file with aliases expanded, and per scenario with `cig_defaults` spread."""
+EXTENDS = 16
+CIGS = 2_000
+TICKS = 100_000_000
+STEPS_PER_TICK = 100_000
+STEPS = 10_000_000_000
+NAME = 64
+SMALLEST, LARGEST = 1e-30, 1e15
+"""Of a quantity other than zero, so that products and quotients of a few stay finite."""
+PROBLEMS = 50

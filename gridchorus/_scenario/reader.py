@@ -1,0 +1,260 @@
+"""Turns stacks of written values into the dataclasses that type annotations ask for."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import is_dataclass
+from enum import Enum
+from typing import Any, Literal, Union
+
+from gridchorus._scenario import layers, limits, scalars
+from gridchorus._scenario.layers import Stack
+from gridchorus._scenario.problems import KeyPath, Place, Problems, nearest, quote, unknown
+from gridchorus._scenario.shapes import Setting, Shape, settings_of, shape_of
+from gridchorus._scenario.tree import TOO_MANY, Node, Patch
+
+_FAILED: Any = object()
+
+
+class Unreadable(Exception):
+    """A check needs a value that was reported as wrong already."""
+
+
+class Partial:
+    """Stands in for a dataclass with mistakes in it, so that what was readable can still be checked."""
+
+    def __init__(self, kind: type, values: Mapping[str, Any]) -> None:
+        # `isinstance` honours `__class__`.
+        self.__dict__.update({name: value for name, value in values.items() if value is not _FAILED})
+        self._kind = kind
+
+    def __getattribute__(self, name: str) -> Any:
+        return super().__getattribute__("_kind" if name == "__class__" else name)
+
+    def __getattr__(self, name: str) -> Any:
+        raise Unreadable(name)
+
+
+class Reader:
+    """Reads on past mistakes. What it returns is sound only if `problems` has not grown."""
+
+    failed = _FAILED
+
+    def __init__(self, problems: Problems) -> None:
+        self.problems = problems
+        self.places: dict[KeyPath, Place] = {}
+        self.work = 0
+
+    def fail(self, node: Node, text: str) -> Any:
+        self.problems.add(node.place, text)
+        return _FAILED
+
+    def left_over(self, node: Node, key: str) -> bool:
+        """Whether a key that does not fit is to be dropped, not reported."""
+        return False
+
+    def rivals(self, kind: type, key: str) -> Collection[str]:
+        """The keys that say the same as `key` in another way."""
+        return ()
+
+    def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        last, kind = stack[-1], shape.kind
+        self.places[path] = last.place
+        self.work += 1
+        if self.work > limits.VALUES:
+            raise last.place.error(TOO_MANY)
+        if len(path) > limits.NESTING:
+            return self.fail(last, f"the key has more than {limits.NESTING} parts; shorten it")
+        if last.value is None:
+            return None if shape.optional else self.fail(last, "is empty; fill it in or delete it")
+        if is_dataclass(kind) or kind in (dict, Mapping):
+            if wrong := [node for node in stack if not node.has_keys]:
+                return self.mismatch(wrong[-1], "keys with values, like {key: value}")
+            return (
+                self.record(kind, stack, path)
+                if isinstance(kind, type) and is_dataclass(kind)
+                else self.named(shape, stack, path)
+            )
+        if kind in (tuple, list, Sequence):
+            return self.listed(shape, stack, path)
+        if kind in (Any, Union):
+            return self.open_ended(shape, stack, path)
+        if not isinstance(last.value, str):
+            return self.mismatch(last, "a single value")
+        try:
+            return self.scalar(shape, last.value, path)
+        except ValueError as error:
+            return self.fail(last, str(error))
+
+    def mismatch(self, node: Node, wanted: str) -> Any:
+        if isinstance(node.value, Patch):
+            return self.fail(node, f"there is no {quote(node.value.key)} inside a key that takes {wanted}")
+        found = quote(node.value) if isinstance(node.value, str) else "keys" if node.has_keys else "a list"
+        return self.fail(node, f"found {found}; write {wanted}")
+
+    def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
+        kind = shape.kind
+        if kind is str:
+            return text
+        if kind is bool:
+            return scalars.truth(text)
+        if kind in (int, float):
+            value = scalars.number(text, shape.quantity)
+            return value if kind is float else scalars.integer(text)
+        if kind is Literal:
+            choices = {str(choice): choice for choice in shape.args}
+        elif isinstance(kind, type) and issubclass(kind, Enum):
+            choices = {str(choice.value): choice for choice in kind}
+        else:
+            raise ValueError(
+                f"a file cannot give a {getattr(kind, '__name__', kind)}; change the setting's type"
+            )
+        if (word := layers.keyword(text, choices)) is None:
+            raise ValueError(unknown("value", text, choices))
+        return choices[word]
+
+    def record(
+        self,
+        kind: type,
+        stack: Stack,
+        path: KeyPath,
+        *,
+        also: Collection[str] = (),
+        read: Callable[[Setting, Stack], Any] | None = None,
+    ) -> Any:
+        """`also` has keys that the caller deals with; `read` replaces the reading of each setting."""
+        before, settings = self.problems.count, settings_of(kind)
+        stacks, misspelt = self.by_key(kind, stack, [*settings, *also])
+        values: dict[str, Any] = {}
+        for key, setting in settings.items():
+            written = stacks.get(key, [])
+            if live := layers.live(written):
+                values[setting.name] = (
+                    read(setting, live) if read else self.read(setting.shape, live, (*path, key))
+                )
+            elif written and setting.shape.optional:
+                values[setting.name] = None
+            elif key in misspelt:
+                values[setting.name] = _FAILED
+            elif setting.required:
+                values[setting.name] = self.missing(key, (written or stack)[-1], path)
+            elif callable(factory := setting.field.default_factory):
+                values[setting.name] = factory()
+            else:
+                values[setting.name] = setting.field.default
+        if self.problems.count == before:
+            try:
+                return kind(**values)
+            except Exception as error:  # a law's own __post_init__
+                self.fail(stack[-1], f"{kind.__name__} refuses these values: {error}")
+        return Partial(kind, values)
+
+    def missing(self, key: str, node: Node, path: KeyPath) -> Any:
+        text, same = f"the key {key!r} is missing; add it", None
+        if path[:1] == ("cigs",):
+            # A gap in cig_defaults is one mistake, however many CIGs have it.
+            same = ("cigs", *path[2:])
+            text += " here or under cig_defaults"
+        self.problems.add(node.place, text, same)
+        return _FAILED
+
+    def by_key(self, kind: type, stack: Stack, known: list[str]) -> tuple[dict[str, Stack], set[str | None]]:
+        """The stack of each key, and the keys that unknown ones were probably meant to be."""
+        stacks: dict[str, Stack] = {}
+        misspelt: set[str | None] = set()
+        for node in stack:
+            here: dict[str, Node] = {}
+            for word, child in layers.entries(node).items():
+                key = layers.keyword(word, known)
+                if (key is None or not _fits(settings_of(kind).get(key), child)) and self.left_over(
+                    child, word
+                ):
+                    continue
+                if key is None:
+                    misspelt.add(nearest(word.partition(":")[0], known))
+                    glued = child.value is None and ":" in word
+                    self.fail(child, "put a space after the colon" if glued else unknown("key", word, known))
+                elif key in here:
+                    self.fail(
+                        child, f"duplicate key: {key!r} is here in another letter case; keep one of the two"
+                    )
+                else:
+                    here[key] = child
+            given = [key for key, child in here.items() if child.value is not None]
+            for index, key in enumerate(given):
+                for rival in self.rivals(kind, key):
+                    stacks.pop(rival, None)
+                    if rival in given[:index]:
+                        self.fail(node, f"{rival} and {key} cannot both be given; {_EITHER}")
+            for key, child in here.items():
+                stacks.setdefault(key, []).append(child)
+        return stacks, misspelt
+
+    def named(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        names, item = map(shape_of, shape.args or (str, Any))
+        values = {}
+        for name, nodes in layers.by_name(stack, self.problems).items():
+            key = (
+                name
+                if names.kind is Any
+                else self.read(names, [nodes[-1]._replace(value=name)], (*path, name))
+            )
+            values[key] = self.read(item, nodes, (*path, name))
+        return {key: _or_partial(item, value) for key, value in values.items()}
+
+    def listed(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        whole = [node for node in stack if not isinstance(node.value, Patch)]
+        if whole and not isinstance(whole[-1].value, list):
+            return self.mismatch(whole[-1], "a list, like [a, b] or lines that begin with '- '")
+        items = layers.by_index(stack, self.problems)
+        if shape.kind is tuple and shape.args and shape.args[-1] is not ...:
+            if len(items) != len(shape.args):
+                return self.fail(stack[-1], f"the list has {len(items)} items; give {len(shape.args)}")
+            shapes = [shape_of(arg) for arg in shape.args]
+        else:
+            shapes = [shape_of(shape.args[0] if shape.args else Any)] * len(items)
+        values = [
+            _or_partial(item, self.read(item, nodes, (*path, index)))
+            for index, (item, nodes) in enumerate(zip(shapes, items, strict=True))
+        ]
+        if any(value is _FAILED for value in values):
+            return _FAILED
+        return tuple(values) if shape.kind is tuple else values
+
+    def open_ended(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        """A union or `Any`, where what was written decides the type."""
+        last = stack[-1]
+        if isinstance(last.value, str):
+            stack = [last]
+        elif last.has_keys and any(isinstance(node.value, dict) for node in stack):
+            stack = [node for node in stack if node.has_keys]
+        if shape.kind is Union:
+            choices = [shape_of(arg) for arg in shape.args]
+            # Text fits anything, so it comes last unless quotes ask for it.
+            choices.sort(key=lambda choice: (choice.kind is str) != last.quoted)
+            for choice in choices:
+                trial = Reader(Problems())
+                value = trial.read(choice, stack, path)
+                if not trial.problems.count:
+                    return value
+            return self.read(choices[0], stack, path)
+        if isinstance(last.value, str):
+            try:
+                return last.value if last.quoted else scalars.guess(last.value)
+            except ValueError as error:
+                return self.fail(last, str(error))
+        return self.read(Shape(list if any(isinstance(n.value, list) for n in stack) else dict), stack, path)
+
+
+_EITHER = "use r with one of x and l, or for a load p and q"
+
+
+def _or_partial(shape: Shape, value: Any) -> Any:
+    """One wrong entry should not keep the others from being checked."""
+    return Partial(shape.kind, {}) if value is _FAILED and is_dataclass(shape.kind) else value
+
+
+def _fits(setting: Setting | None, node: Node) -> bool:
+    if setting is None or node.value is None or setting.shape.kind in (Any, Union):
+        return True
+    return isinstance(node.value, dict) == (
+        is_dataclass(setting.shape.kind) or setting.shape.kind in (dict, Mapping)
+    ) or isinstance(node.value, Patch)

@@ -1,0 +1,184 @@
+"""What is particular to reading a scenario: `cig_defaults`, laws, events and bounds."""
+
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, Union, get_args
+
+from gridchorus._scenario import layers, limits, scalars
+from gridchorus._scenario.checks import findings
+from gridchorus._scenario.event_checks import event_findings
+from gridchorus._scenario.layers import Stack
+from gridchorus._scenario.model import METRIC_UNITS, Cig, Control, Expectation, Spec
+from gridchorus._scenario.problems import Finding, KeyPath, Place, Problems, nearest, quote
+from gridchorus._scenario.reader import Partial, Reader
+from gridchorus._scenario.shapes import Setting, Shape, keys_within, shape_of
+from gridchorus._scenario.tree import Layer, Node, from_python, share
+from gridchorus_agents._law import Law
+from gridchorus_agents._registry import SHIPPED, LawError, find_law, law_file
+from gridchorus_plant.settings import Line
+from gridchorus_wire.events import EVENT_TYPES, Event, LoadSize
+from gridchorus_wire.units import Quantity
+
+_POWER, _IMPEDANCE = ("p", "q"), ("r", "x", "l")
+_RIVALS = {"r": _POWER, "x": ("l", *_POWER), "l": ("x", *_POWER), "p": _IMPEDANCE, "q": _IMPEDANCE}
+_EVENT = shape_of(Event)
+_ACTION = Shape(Literal, tuple(EVENT_TYPES))
+
+
+def resolve(stack: Stack, problems: Problems) -> Spec:
+    for node in layers.under(stack, "format"):
+        if isinstance(node.value, str) and node.value.strip() not in ("1", "1.0"):
+            # Another format's keys would only add noise.
+            text = f"this gridchorus reads format 1, not {quote(node.value)}; write format: 1, or upgrade it"
+            raise node.place.error(text)
+    reader = _ScenarioReader(
+        problems, [share(node) for node in layers.live(layers.under(stack, "cig_defaults"))]
+    )
+    reader.places[()] = [node for node in stack if node.layer.rank == 0][-1].place
+    spec: Spec = reader.record(Spec, stack, (), also=("extends", "cig_defaults"))
+    reader.report(findings(spec, reader.laws))
+    return spec
+
+
+def check_event(spec: Spec, data: Mapping[str, Any]) -> Event:
+    """Checks one more event as if it were the scenario's last."""
+    reader, path = _ScenarioReader(Problems(), []), ("events", len(spec.events))
+    reader.places[()] = Place("the event")
+    event: Event = reader.read(_EVENT, [from_python(data, reader.places[()], Layer(0, Path()))], path)
+    reader.report(event_findings(replace(spec, events=(*spec.events, event))))
+    return event
+
+
+class _ScenarioReader(Reader):
+    def __init__(self, problems: Problems, defaults: Stack) -> None:
+        super().__init__(problems)
+        self.defaults = defaults
+        self.laws: dict[str, type[Law]] = {}
+        self.law_errors: dict[str, str] = {}
+        self.change: tuple[Node, set[str] | None] | None = None
+        """While reading the settings of a law that replaced others: its node, and their keys if known."""
+
+    def report(self, found: Iterable[Finding]) -> None:
+        for path, text in found:
+            written = next(path[:n] for n in reversed(range(len(path) + 1)) if path[:n] in self.places)
+            self.problems.add(self.places[written], text)
+        self.problems.raise_any()
+
+    def rivals(self, kind: type, key: str) -> Collection[str]:
+        return _RIVALS.get(key, ()) if issubclass(kind, Line | LoadSize) else ()
+
+    def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
+        if path == ("format",):
+            return 1
+        try:
+            return super().scalar(shape, text, path)
+        except ValueError as error:
+            of_load = path[0] == "events" or path[:2] == ("grid", "loads")
+            if of_load and path[-1] in ("q", "x") and str(error).endswith(scalars.NEGATIVE):
+                raise ValueError(f"{error}, as loads are RL only and cannot be capacitive") from None
+            raise
+
+    def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        if shape.kind is not Union or shape.args != get_args(Event):
+            return super().read(shape, stack, path)
+        self.places[path] = stack[-1].place
+        if not stack[0].has_keys:
+            self.mismatch(stack[0], "an event, like {at: 10, do: load_off, load: load1}")
+        elif not (written := layers.live(layers.under(stack, "do"))):
+            self.fail(stack[-1], f"the key 'do' is missing; add one of {', '.join(EVENT_TYPES)}")
+        elif (action := self.read(_ACTION, written, (*path, "do"))) is not self.failed:
+            return self.record(EVENT_TYPES[action], stack, path)
+        return Partial(object, {})
+
+    def named(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
+        if path == ("cigs",):
+            if (count := len(layers.by_name(stack, self.problems))) > limits.CIGS:
+                raise stack[-1].place.error(f"{count:,} CIGs are more than the limit of {limits.CIGS:,}")
+            if wrong := [node for node in self.defaults if not node.has_keys]:
+                return self.mismatch(wrong[-1], "keys with values, like {rating: 45 kVA}")
+        return super().named(shape, stack, path)
+
+    def record(self, kind: type, stack: Stack, path: KeyPath, **options: Any) -> Any:
+        if kind is Cig:
+            return super().record(kind, self.defaults + stack, path)
+        if kind is Control:
+            return self.control(stack, path)
+        if kind is Expectation:
+            return self.expectation(stack, path)
+        return super().record(kind, stack, path, **options)
+
+    def expectation(self, stack: Stack, path: KeyPath) -> Any:
+        written = [node.value for node in layers.under(stack, "metric")][-1:]
+        units: dict[str, str] = dict(METRIC_UNITS.items())
+        metric = layers.keyword(str(written[0]), units) if written else None
+
+        def read(setting: Setting, nodes: Stack) -> Any:
+            shape = setting.shape
+            if setting.name in ("min", "max"):
+                if metric is None:
+                    return self.failed
+                shape = shape._replace(quantity=Quantity(units[metric], minimum=-math.inf))
+            return self.read(shape, nodes, (*path, setting.name.removesuffix("_")))
+
+        return super().record(Expectation, stack, path, read=read)
+
+    def control(self, stack: Stack, path: KeyPath) -> Any:
+        written = layers.live(layers.under(stack, "law"))
+        if not written:
+            return self.missing("law", stack[-1], path)
+        if self.read(Shape(str), written, (*path, "law")) is self.failed:
+            return self.failed
+        name = _law_name(written[-1])
+        if error := self.load(name):
+            return self.fail(written[-1], error)
+        # Naming the same law again changes nothing, so it forgives nothing.
+        while len(written) > 1 and _law_name(written[-2]) == name:
+            written = written[:-1]
+        if former := {_law_name(node) for node in written[:-1]}:
+            # A replaced law of the user's is not imported just to learn its keys: that would run its code.
+            known = former <= SHIPPED.keys()
+            self.change = written[-1], set().union(*map(_shipped_keys, former)) if known else None
+        before = self.problems.count
+        settings = super().record(self.laws[name].Settings, stack, path, also=("law",))
+        self.change = None
+        return Control(name, settings) if self.problems.count == before else Partial(Control, {"law": name})
+
+    def load(self, name: str) -> str | None:
+        """Imports a law once. Returns what went wrong, if anything did."""
+        if name not in self.laws and name not in self.law_errors:
+            try:
+                law = find_law(name)
+                keys_within(Shape(law.Settings))
+                self.laws[name] = law
+            except (LawError, OSError) as error:
+                close = ":" not in name and nearest(name, SHIPPED)
+                self.law_errors[name] = (
+                    f"unknown law {quote(name)}; did you mean {close!r}?" if close else str(error)
+                )
+            except (NameError, TypeError, SyntaxError, AttributeError) as error:
+                text = f"cannot work out the types of the law's Settings ({error})"
+                self.law_errors[name] = f"{text}; define them at the top level of its module"
+        return self.law_errors.get(name)
+
+    def left_over(self, node: Node, key: str) -> bool:
+        if self.change is None:
+            return False
+        law, keys = self.change
+        inherited = node.layer.rank < law.layer.rank or (node.shared and not law.shared)
+        return inherited and (keys is None or layers.keyword(key, keys) is not None)
+
+
+@cache
+def _shipped_keys(name: str) -> set[str]:
+    return keys_within(Shape(find_law(name).Settings))
+
+
+def _law_name(node: Node) -> str:
+    name = node.value.strip() if isinstance(node.value, str) else ""
+    if file := law_file(name):
+        return f"{os.path.normpath(node.layer.folder / file)}:{name.rpartition(':')[2]}"
+    return layers.keyword(name, SHIPPED) or name

@@ -1,0 +1,57 @@
+"""What the settings' type annotations say, for the reader, the writer and the schema alike."""
+
+import dataclasses
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+
+from gridchorus_wire.units import Quantity
+
+
+class Shape(NamedTuple):
+    kind: Any
+    """`float`, `tuple`, `Literal`, a dataclass, `Union`, ..."""
+    args: tuple[Any, ...] = ()
+    quantity: Quantity | None = None
+    optional: bool = False
+
+
+class Setting(NamedTuple):
+    name: str
+    shape: Shape
+    field: dataclasses.Field[Any]
+
+    @property
+    def required(self) -> bool:
+        return self.field.default is dataclasses.MISSING and self.field.default_factory is dataclasses.MISSING
+
+
+def shape_of(hint: Any) -> Shape:
+    origin, args = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        shape = shape_of(args[0])
+        return shape._replace(quantity=next((a for a in args if isinstance(a, Quantity)), shape.quantity))
+    if origin in (Union, UnionType):
+        choices = tuple(arg for arg in args if arg is not NoneType)
+        shape = shape_of(choices[0]) if len(choices) == 1 else Shape(Union, choices)
+        return shape._replace(optional=len(choices) < len(args))
+    return Shape(origin or hint, args, optional=hint is Any)
+
+
+@cache
+def settings_of(kind: type) -> dict[str, Setting]:
+    """A dataclass's fields, by their keys in a file."""
+    hints = get_type_hints(kind, include_extras=True)
+    return {
+        field.name.removesuffix("_"): Setting(field.name, shape_of(hints[field.name]), field)
+        for field in dataclasses.fields(kind)
+        if field.init
+    }
+
+
+def keys_within(shape: Shape, seen: frozenset[type] = frozenset()) -> set[str]:
+    """The keys of a dataclass and of all that it holds."""
+    if isinstance(shape.kind, type) and dataclasses.is_dataclass(shape.kind) and shape.kind not in seen:
+        settings = settings_of(shape.kind)
+        return set(settings).union(*(keys_within(s.shape, seen | {shape.kind}) for s in settings.values()))
+    return set().union(*(keys_within(shape_of(arg), seen) for arg in shape.args))

@@ -1,0 +1,159 @@
+"""A scenario's layers: the files that it extends, itself, and later changes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gridchorus._scenario import layers, limits
+from gridchorus._scenario.model import Spec
+from gridchorus._scenario.parse import CODE_PAGE, decode, parse
+from gridchorus._scenario.problems import Place, Problems, nearest, quote, shorten
+from gridchorus._scenario.resolve import resolve
+from gridchorus._scenario.tree import Layer, Node, Patch, from_python
+
+_NOT_INHERITED = ("name", "description", "expect")
+_ASSIGNMENT = re.compile(r"""((?:[^=]*?(?<![^.])(?:"[^"]*"|'[^']*'))?[^=]*)=(.*)""", re.DOTALL)
+
+
+def shipped() -> dict[str, Path]:
+    """The scenarios that come with gridchorus, by name."""
+    package = Path(__file__).resolve().parent.parent
+    folder = package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "scenarios"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.yaml")))
+
+
+def load_spec(source: str | Path, changes: Sequence[str] = ()) -> Spec:
+    """Reads and checks a file or a shipped scenario. `changes` are `dotted.key=value`, as for `--set`."""
+    return Source.read(source).with_options(changes).resolve()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A scenario as read, before checking."""
+
+    stack: tuple[Node, ...]
+    mistakes: tuple[tuple[Place, str], ...] = ()
+    """Met while parsing, and held back to be reported with the rest."""
+    notes: tuple[str, ...] = ()
+    """What had to be assumed about the files."""
+
+    @classmethod
+    def read(cls, source: str | Path) -> "Source":
+        file, loader = _find(str(source), Path(), Place("")), _Loader()
+        return loader.source(loader.file(file, 0), file.stem, file.resolve())
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], name: str) -> "Source":
+        """From what a file would hold. Paths in it are relative to the working directory."""
+        return _Loader().source(from_python(data, Place(name), Layer(0, Path.cwd())), name, None)
+
+    def changed(self, changes: Mapping[str, object]) -> "Source":
+        """With new values for dotted keys."""
+        layer = self._next_layer()
+        nodes = [_patch(key, from_python(value, Place(str(key)), layer)) for key, value in changes.items()]
+        return replace(self, stack=(*self.stack, *nodes))
+
+    def with_options(self, options: Sequence[str]) -> "Source":
+        """With `--set` options, whose values are YAML."""
+        layer, problems, nodes = self._next_layer(), Problems(self.mistakes), []
+        for option in options:
+            place, match = Place(f"--set {shorten(option, 120)}"), _ASSIGNMENT.fullmatch(option)
+            if match and match[2].strip():
+                nodes.append(
+                    _patch(match[1].strip(), parse(match[2], place.source, layer, problems, lines=False))
+                )
+            else:
+                problems.add(place, "no value; write KEY=VALUE, or KEY=null to remove the key")
+        return replace(self, stack=(*self.stack, *nodes), mistakes=problems.found)
+
+    def resolve(self) -> Spec:
+        """Checks everything, which imports the laws that the scenario names."""
+        return resolve(list(self.stack), Problems(self.mistakes))
+
+    def _next_layer(self) -> Layer:
+        return Layer(self.stack[-1].layer.rank + 1, Path.cwd())
+
+
+def _patch(key: str, value: Node) -> Node:
+    node = value._replace(value=Patch(str(key), value))
+    if layers.under([node], "extends"):
+        raise value.place.error("extends cannot be changed from outside; write it in a file")
+    return node
+
+
+class _Loader:
+    def __init__(self) -> None:
+        self.problems = Problems()
+        self.notes: list[str] = []
+
+    def source(self, root: Node, name: str, file: Path | None) -> Source:
+        stack, seen = [root], [file]
+        while written := layers.live(layers.under([_mapping(stack[0])], "extends")):
+            node = written[-1]
+            if not isinstance(node.value, str):
+                raise node.place.error("write the name of one file or shipped scenario")
+            file = _find(node.value, node.layer.folder, node.place, seen[-1])
+            if file.resolve() in seen:
+                raise node.place.error(f"{file.name} ends up extending itself; remove one extends")
+            if len(stack) > limits.EXTENDS:
+                raise node.place.error(f"more than {limits.EXTENDS} levels of extends; merge some files")
+            seen.append(file.resolve())
+            base = _mapping(self.file(file, -len(stack)))
+            kept = {k: v for k, v in layers.entries(base).items() if not layers.keyword(k, _NOT_INHERITED)}
+            stack.insert(0, base._replace(value=kept))
+        named = root._replace(value={"name": Node(name, Place(root.place.source, 0, "name"), root.layer)})
+        return Source((named, *stack), self.problems.found, tuple(self.notes))
+
+    def file(self, file: Path, rank: int) -> Node:
+        place = Place(str(file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file))
+        try:
+            with file.open("rb") as stream:
+                data = stream.read(limits.FILE_BYTES + 1)
+        except OSError as error:
+            raise place.error(f"cannot read it: {error.strerror}") from None
+        if len(data) > limits.FILE_BYTES:
+            raise place.error(
+                f"larger than {limits.FILE_BYTES // 10**6} MB; share settings through cig_defaults"
+            )
+        text, encoding = decode(data, place)
+        if encoding == CODE_PAGE:
+            self.notes.append(
+                place.say(f"not UTF-8, so read as {CODE_PAGE}; if names look wrong, save it as UTF-8")
+            )
+        return parse(text, place.source, Layer(rank, file.absolute().parent), self.problems)
+
+
+def _mapping(root: Node) -> Node:
+    if not isinstance(root.value, dict):
+        cause = "it is empty" if root.value is None else "it has no lines of the form `key: value`"
+        raise root.place.error(
+            f"not a scenario: {cause}; `gridchorus scenarios case1` writes one to start from"
+        )
+    return root
+
+
+def _find(name: str, folder: Path, place: Place, itself: Path | None = None) -> Path:
+    """A file in `folder`, else a shipped scenario, which a file may extend under its own name."""
+    file, known = folder / name, shipped()
+    builtin = layers.keyword(name.removesuffix(".yaml"), known)
+    try:
+        if not file.exists() and (folder / name.replace("\\", "/")).exists():  # as written on Windows
+            file = folder / name.replace("\\", "/")
+        # A pipe is fine on the command line, but a file may not make its reader wait on one.
+        found = file.is_file() if place.source else file.exists() and not file.is_dir()
+        if found and not (builtin and file.resolve() == itself):
+            return file
+        if builtin:
+            return known[builtin]
+        if file.is_dir():
+            raise place.error(f"{quote(name)} is a folder; name a scenario file in it")
+        beside = {path.name: str(Path(name).with_name(path.name)) for path in file.parent.glob("*.y*ml")}
+    except (OSError, ValueError) as error:
+        raise place.error(f"cannot look for {quote(name)}: {error}") from None
+    close = nearest(file.name, [*beside, *known])
+    remedy = f"did you mean {beside.get(close, close)!r}?" if close else "`gridchorus scenarios` lists those"
+    raise place.error(
+        f"there is no file {shorten(name, 200)!r} and no shipped scenario of that name; {remedy}"
+    )
