@@ -9,7 +9,11 @@ from gridchorus_wire.units import first_tick
 
 def notes(spec: Spec) -> list[str]:
     laws = dict.fromkeys(cig.control.law for cig in spec.cigs.values())
-    found = [f"this scenario runs code from {law}" for law in laws if law not in SHIPPED]
+    found = [
+        f"this scenario runs code from {law}, even when it is only checked"
+        for law in laws
+        if law not in SHIPPED
+    ]
     period = spec.communication.period
     if late := [event.at for event in spec.events if first_tick(event.at, period) > spec.ticks]:
         count = "1 event comes" if len(late) == 1 else f"{len(late)} events come"

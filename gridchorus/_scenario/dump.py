@@ -54,7 +54,8 @@ def _data(value: Any) -> Any:
         return {"law": value.law, **_data(value.settings)}
     if is_dataclass(value):
         data = {}
-        for key, setting in settings_of(type(value)).items():
+        kind: type = type(value)
+        for key, setting in settings_of(kind).items():
             item = getattr(value, setting.name)
             # A file cannot say None or infinity everywhere that a default can.
             unsayable = item is None or (isinstance(item, float) and not math.isfinite(item))

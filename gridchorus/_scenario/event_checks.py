@@ -8,6 +8,7 @@ from gridchorus._scenario.problems import Finding, KeyPath, quote, unknown
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_wire import events
 from gridchorus_wire.events import FaultChange, LoadSize
+from gridchorus_wire.units import first_tick
 
 _Directions = set[tuple[str, ...]]
 
@@ -38,9 +39,9 @@ def event_findings(spec: Spec) -> Iterator[Finding]:
     timed = []
     for index, event in enumerate(spec.events):
         try:
-            timed.append((event.at, index))
+            timed.append((first_tick(event.at, spec.communication.period), index))
         except Unreadable:
-            timed.append((0.0, index))
+            timed.append((0, index))
     for _, index in sorted(timed):
         with suppress(Unreadable):
             yield from _event(spec, spec.events[index], ("events", index), links, loads)

@@ -1,7 +1,6 @@
 """Turns stacks of written values into the dataclasses that type annotations ask for."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import is_dataclass
 from enum import Enum
 from typing import Any, Literal, Union
 
@@ -65,14 +64,10 @@ class Reader:
             return self.fail(last, f"the key has more than {limits.NESTING} parts; shorten it")
         if last.value is None:
             return None if shape.optional else self.fail(last, "is empty; fill it in or delete it")
-        if is_dataclass(kind) or kind in (dict, Mapping):
+        if shape.has_keys:
             if wrong := [node for node in stack if not node.has_keys]:
                 return self.mismatch(wrong[-1], "keys with values, like {key: value}")
-            return (
-                self.record(kind, stack, path)
-                if isinstance(kind, type) and is_dataclass(kind)
-                else self.named(shape, stack, path)
-            )
+            return self.record(kind, stack, path) if shape.is_record else self.named(shape, stack, path)
         if kind in (tuple, list, Sequence):
             return self.listed(shape, stack, path)
         if kind in (Any, Union):
@@ -249,12 +244,10 @@ _EITHER = "use r with one of x and l, or for a load p and q"
 
 def _or_partial(shape: Shape, value: Any) -> Any:
     """One wrong entry should not keep the others from being checked."""
-    return Partial(shape.kind, {}) if value is _FAILED and is_dataclass(shape.kind) else value
+    return Partial(shape.kind, {}) if value is _FAILED and shape.is_record else value
 
 
 def _fits(setting: Setting | None, node: Node) -> bool:
     if setting is None or node.value is None or setting.shape.kind in (Any, Union):
         return True
-    return isinstance(node.value, dict) == (
-        is_dataclass(setting.shape.kind) or setting.shape.kind in (dict, Mapping)
-    ) or isinstance(node.value, Patch)
+    return isinstance(node.value, Patch) or node.has_keys == setting.shape.has_keys

@@ -1,6 +1,7 @@
 """What the settings' type annotations say, for the reader, the writer and the schema alike."""
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
@@ -14,6 +15,14 @@ class Shape(NamedTuple):
     args: tuple[Any, ...] = ()
     quantity: Quantity | None = None
     optional: bool = False
+
+    @property
+    def is_record(self) -> bool:
+        return dataclasses.is_dataclass(self.kind)
+
+    @property
+    def has_keys(self) -> bool:
+        return self.is_record or self.kind in (dict, Mapping)
 
 
 class Setting(NamedTuple):
@@ -51,7 +60,7 @@ def settings_of(kind: type) -> dict[str, Setting]:
 
 def keys_within(shape: Shape, seen: frozenset[type] = frozenset()) -> set[str]:
     """The keys of a dataclass and of all that it holds."""
-    if isinstance(shape.kind, type) and dataclasses.is_dataclass(shape.kind) and shape.kind not in seen:
+    if shape.is_record and shape.kind not in seen:
         settings = settings_of(shape.kind)
         return set(settings).union(*(keys_within(s.shape, seen | {shape.kind}) for s in settings.values()))
     return set().union(*(keys_within(shape_of(arg), seen) for arg in shape.args))

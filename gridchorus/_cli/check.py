@@ -1,0 +1,23 @@
+"""`gridchorus check`."""
+
+import click
+
+from gridchorus._cli._options import set_option
+
+
+@click.command()
+@click.argument("scenario")
+@set_option
+def command(scenario: str, changes: tuple[str, ...]) -> None:
+    """Check a scenario and say what it is, without running it.
+
+    SCENARIO is a file or the name of a shipped one. A law that is not shipped is imported, which runs its code.
+    """
+    from gridchorus._scenario import Source, notes
+    from gridchorus._scenario.account import account
+
+    source = Source.read(scenario).with_options(changes)
+    spec = source.resolve()
+    click.echo(account(spec))
+    for note in (*source.notes, *notes(spec)):
+        click.echo(f"Note: {note}.")

@@ -1,0 +1,116 @@
+"""The JSON Schema of scenario files, for editors.
+
+It describes one file as written, not a resolved scenario: any key may be inherited, so none is required.
+"""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, Literal, Union
+
+from gridchorus._scenario.model import Cig, Control, Expectation, Spec
+from gridchorus._scenario.scalars import NUMBER, TRUTH
+from gridchorus._scenario.shapes import Shape, settings_of, shape_of
+from gridchorus_agents._registry import SHIPPED, find_law
+from gridchorus_wire.units import Quantity
+
+_Schema = dict[str, Any]
+
+
+def schema() -> _Schema:
+    definitions: _Schema = {
+        "text": {"type": ["string", "number", "boolean", "null"]},
+        "truth": {"anyOf": [{"type": ["boolean", "null"]}, {"type": "string", "pattern": _any_case(TRUTH)}]},
+    }
+    root = _record(Spec, definitions, extends=_ref("text"), cig_defaults=_ref(Cig.__name__))
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "gridchorus scenario, format 1",
+        "type": "object",
+        "allOf": [root],
+        "definitions": definitions,
+    }
+
+
+def _ref(name: str) -> _Schema:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def _any_case(words: Iterable[str]) -> str:
+    """JSON Schema's patterns have no flag for letter case."""
+    either = (re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word) for word in words)
+    return f"^(?:{'|'.join(either)})$"
+
+
+def _keywords(words: Iterable[Any]) -> _Schema:
+    # The enum is what editors complete from.
+    choices = list(words)
+    return {
+        "anyOf": [{"enum": [*choices, None]}, {"type": "string", "pattern": _any_case(map(str, choices))}]
+    }
+
+
+def _of(shape: Shape, definitions: _Schema) -> _Schema:
+    kind = shape.kind
+    inner = (
+        [] if kind is Literal else [_of(shape_of(arg), definitions) for arg in shape.args if arg is not ...]
+    )
+    if kind is Control:
+        return _control(definitions)
+    if shape.is_record:
+        return _record(kind, definitions)
+    if kind is dict:
+        return {"type": ["object", "null"], "additionalProperties": inner[1]}
+    if kind is tuple:
+        size = {} if shape.args[-1] is ... else {"minItems": len(inner), "maxItems": len(inner)}
+        return {"type": ["array", "null"], "items": inner[0], **size}
+    if kind is Union:
+        return {"anyOf": inner}
+    if kind is Literal:
+        return _keywords(shape.args)
+    if kind in (int, float):
+        return _number(kind, shape.quantity or Quantity())
+    return _ref({str: "text", bool: "truth"}[kind])
+
+
+def _number(kind: type, quantity: Quantity, *, any_unit: bool = False) -> _Schema:
+    suffix = r"\s*[^\s0-9,.]*\.?u?\.?" if quantity.unit or any_unit else ""
+    result: _Schema = {"type": ["integer" if kind is int else "number", "string", "null"]}
+    result["pattern"] = f"^{NUMBER}{suffix}$"
+    if quantity.unit:
+        result["description"] = "A ratio, like 0.3 or 30 %" if quantity.unit == "%" else f"In {quantity.unit}"
+    if quantity.positive:
+        result["exclusiveMinimum"] = 0
+    elif quantity.minimum > -math.inf:
+        result["minimum"] = quantity.minimum
+    if quantity.maximum < math.inf:
+        result["maximum"] = quantity.maximum
+    return result
+
+
+def _record(kind: type, definitions: _Schema, name: str = "", /, **more: _Schema) -> _Schema:
+    name = name or kind.__name__
+    if name not in definitions:
+        properties = {}
+        for key, setting in settings_of(kind).items():
+            properties[key] = _of(setting.shape, definitions)
+            if isinstance(setting.field.default, int | float | str):
+                properties[key]["default"] = setting.field.default
+        if kind is Expectation:
+            bound = _number(float, Quantity(minimum=-math.inf), any_unit=True)
+            more = {"min": bound, "max": bound}
+        properties |= more
+        definitions[name] = {
+            "type": ["object", "null"],
+            "properties": properties,
+            "patternProperties": {_any_case([key]): _ref(f"{name}/properties/{key}") for key in properties},
+            "additionalProperties": False,
+        }
+    return _ref(name)
+
+
+def _control(definitions: _Schema) -> _Schema:
+    """A shipped law's keys where the mapping names one; any keys where the law is inherited or a user's."""
+    laws = [_record(find_law(law).Settings, definitions, law, law=_keywords([law])) for law in SHIPPED]
+    names_shipped = {"required": ["law"], "properties": {"law": _keywords(SHIPPED)}}
+    return {"anyOf": [*laws, {"type": "object", "not": names_shipped}]}
