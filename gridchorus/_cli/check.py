@@ -11,7 +11,7 @@ from gridchorus._cli._options import set_option
 def command(scenario: str, changes: tuple[str, ...]) -> None:
     """Check a scenario and say what it is, without running it.
 
-    SCENARIO is a file or the name of a shipped one. A law that is not shipped is imported, which runs its code.
+    SCENARIO is a file or the name of a shipped one. Checking imports its laws, which runs their code.
     """
     from gridchorus._scenario import Source, notes
     from gridchorus._scenario.account import account

@@ -100,7 +100,7 @@ def _buses(spec: Spec) -> Iterator[Finding]:
     for path, bus in named.items():
         yield from _name(bus, path)
         if bus in apart and bus not in on_lines:
-            yield path, f"no line leads to this bus, so add one or correct it: {unknown('bus', bus, main)}"
+            yield path, f"{unknown('bus', bus, main)} (A new bus needs a line that leads to it.)"
         elif bus in apart:
             island = ", ".join(map(quote, apart[bus][:5]))
             text = f"no line joins {island} to the rest of the grid, where {quote(main[0])} is"
@@ -158,18 +158,12 @@ def _laws(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
             }
             period = spec.communication.period
             try:
-                found = [
-                    (("cigs", c, "control", *key.split(".")), str(text))
-                    for c, key, text in law.problems(group, period)
-                ]
+                for cig, key, text in law.problems(group, period):
+                    yield ("cigs", cig, "control", *key.split(".")), text
             except Exception as error:
-                found = [
-                    (
-                        ("cigs", next(iter(group)), "control", "law"),
-                        f"the law's check failed: {describe(error)}",
-                    )
-                ]
-            yield from found
+                inside = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)
+                path = ("cigs", next(iter(group)), "control", "law")
+                yield path, f"the law's own check of its settings failed: {describe(inside)}"
 
 
 def _fields(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:

@@ -12,12 +12,22 @@ from gridchorus._scenario.scalars import TRUTH
 from gridchorus._scenario.shapes import settings_of
 
 _WIDTH = 110
+_MANY = 50
 _FIRST = ("at", "do", "load", "bus")
+
+
+class _Yaml(str):
+    """Text that is YAML already."""
 
 
 def dump_spec(spec: Spec) -> str:
     """Every setting spelt out. `events` comes last, so that more can be appended as lines."""
-    return _write(_data(spec))
+    data = _data(spec)
+    if len(spec.cigs) > _MANY:
+        # Parsing is what takes time, so what is repeated becomes a YAML alias.
+        seen: dict[str, str] = {}
+        data["cigs"] = {name: _aliased(cig, seen) for name, cig in data["cigs"].items()}
+    return _write(data)
 
 
 def dump_template(spec: Spec) -> str:
@@ -31,6 +41,18 @@ def dump_template(spec: Spec) -> str:
         elif key != "name":
             data[key] = value
     return _write(data)
+
+
+def _aliased(mapping: dict[str, Any], seen: dict[str, str]) -> dict[str, Any]:
+    result = dict(mapping)
+    for key, value in mapping.items():
+        if isinstance(value, dict):
+            if (content := repr(value)) in seen:
+                result[key] = _Yaml(f"*{seen[content]}")
+            else:
+                anchor = seen[content] = f"s{len(seen) + 1}"
+                result[key] = _Yaml(f"&{anchor} {_flow(_aliased(value, seen))}")
+    return result
 
 
 def _commonest(values: list[Any]) -> Any:
@@ -77,8 +99,9 @@ def _write(data: dict[str, Any]) -> str:
 def _block(data: dict[str, Any], indent: str) -> Iterator[str]:
     for key, value in data.items():
         head = f"{indent}{_flow(key)}:"
-        line = f"{head} {_flow(value)}"
-        if not value or not isinstance(value, dict | list) or (indent and len(line) <= _WIDTH):
+        if not value or not isinstance(value, dict | list):
+            yield f"{head} {_flow(value)}"
+        elif indent and len(line := f"{head} {_flow(value)}") <= _WIDTH:
             yield line
         elif isinstance(value, dict):
             yield from (head, *_block(value, indent + "  "))
@@ -98,6 +121,8 @@ def _flow(value: Any) -> str:
         return re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(value)))
     if isinstance(value, int):
         return str(value)
+    if isinstance(value, _Yaml):
+        return value
     text = str(value)
     if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text) and text.lower() not in (*TRUTH, "null", "nan", "inf"):
         return text

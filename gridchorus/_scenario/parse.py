@@ -21,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
     codecs.BOM_UTF8: "UTF-8",
 }
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4,}|[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+"""A run of letters from another script, or a piece of UTF-8."""
 _TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
 
 
@@ -34,12 +36,19 @@ def decode(data: bytes, place: Place) -> tuple[str, str]:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a")), encoding
+        text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        for number, row in enumerate(text.split("\n") if encoding == CODE_PAGE else (), 1):
+            if match := _NOT_WESTERN.search(re.split(r"(?:^|\s)#", row, maxsplit=1)[0].encode(CODE_PAGE)):
+                cause = f"{quote(match[0].decode(CODE_PAGE))} is in another code page, or two are mixed"
+                raise place._replace(line=number).error(f"{cause}; save the file as UTF-8")
+        return text, encoding
     raise place.error("this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 
 def parse(text: str, source: str, layer: Layer, problems: Problems, *, lines: bool = True) -> Node:
     """Raises where the text cannot be understood, and adds lesser mistakes to `problems`."""
+    if sum(map(text.count, ",:\n")) > limits.VALUES:  # about one to a value, and far quicker to count
+        raise Place(source).error(TOO_MANY)
     builder = _Builder(YAML(typ="safe", pure=True).parse(text), layer, problems, lines)
     try:
         return builder.document(Place(source))
@@ -56,7 +65,7 @@ def parse(text: str, source: str, layer: Layer, problems: Problems, *, lines: bo
 def _explain(error: MarkedYAMLError, rows: list[str]) -> tuple[int, str]:
     marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
     numbers = [min(mark.line + 1, len(rows)) for mark in marks] or [1]
-    for number in numbers:
+    for number in (*numbers, max(numbers[0] - 1, 1)):
         row = rows[number - 1].partition(" #")[0]
         if "\t" in row:
             return number, "a tab, whose width YAML does not define; use spaces"

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
@@ -20,11 +21,11 @@ class Place(NamedTuple):
     key: str = ""
 
     def below(self, key: str | int, line: int = 0) -> "Place":
-        return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key))
+        return Place(self.source, line, shorten(f"{self.key}.{key}" if self.key else str(key), 200))
 
     def say(self, text: str) -> str:
         where = f"{self.source}, line {self.line}" if self.line else self.source
-        message = ": ".join(part for part in (where, shorten(self.key, 200), text) if part)
+        message = ": ".join(part for part in (where, self.key, text) if part)
         return "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
 
     def error(self, text: str) -> InputError:
@@ -71,8 +72,13 @@ def quote(text: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
+    return _nearest(shorten(word).casefold(), tuple(known))
+
+
+@lru_cache(maxsize=4 * limits.PROBLEMS)  # a mistake in cig_defaults comes up once for every CIG
+def _nearest(word: str, known: tuple[str, ...]) -> str | None:
     folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(shorten(word).casefold(), folded, n=1)
+    close = difflib.get_close_matches(word, folded, n=1)
     return folded[close[0]] if close else None
 
 

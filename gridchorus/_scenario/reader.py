@@ -46,6 +46,11 @@ class Reader:
         self.problems.add(node.place, text)
         return _FAILED
 
+    def spend(self, node: Node) -> None:
+        self.work += 1
+        if self.work > limits.VALUES:
+            raise node.place.error(TOO_MANY)
+
     def left_over(self, node: Node, key: str) -> bool:
         """Whether a key that does not fit is to be dropped, not reported."""
         return False
@@ -56,10 +61,8 @@ class Reader:
 
     def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
         last, kind = stack[-1], shape.kind
+        self.spend(last)
         self.places[path] = last.place
-        self.work += 1
-        if self.work > limits.VALUES:
-            raise last.place.error(TOO_MANY)
         if len(path) > limits.NESTING:
             return self.fail(last, f"the key has more than {limits.NESTING} parts; shorten it")
         if last.value is None:
@@ -82,7 +85,8 @@ class Reader:
     def mismatch(self, node: Node, wanted: str) -> Any:
         if isinstance(node.value, Patch):
             return self.fail(node, f"there is no {quote(node.value.key)} inside a key that takes {wanted}")
-        found = quote(node.value) if isinstance(node.value, str) else "keys" if node.has_keys else "a list"
+        kinds: dict[type, str] = {dict: "keys", list: "a list"}
+        found = quote(node.value) if isinstance(node.value, str) else kinds.get(type(node.value), "nothing")
         return self.fail(node, f"found {found}; write {wanted}")
 
     def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
@@ -162,6 +166,7 @@ class Reader:
                 if (key is None or not _fits(settings_of(kind).get(key), child)) and self.left_over(
                     child, word
                 ):
+                    self.spend(child)
                     continue
                 if key is None:
                     misspelt.add(nearest(word.partition(":")[0], known))
@@ -202,7 +207,7 @@ class Reader:
         items = layers.by_index(stack, self.problems)
         if shape.kind is tuple and shape.args and shape.args[-1] is not ...:
             if len(items) != len(shape.args):
-                return self.fail(stack[-1], f"the list has {len(items)} items; give {len(shape.args)}")
+                return self.fail(stack[-1], f"give exactly {len(shape.args)} items, not {len(items)}")
             shapes = [shape_of(arg) for arg in shape.args]
         else:
             shapes = [shape_of(shape.args[0] if shape.args else Any)] * len(items)

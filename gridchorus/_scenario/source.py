@@ -33,6 +33,8 @@ def load_spec(source: str | Path, changes: Sequence[str] = ()) -> Spec:
 class Source:
     """A scenario as read, before checking."""
 
+    name: str
+    """Stands where the scenario gives none."""
     stack: tuple[Node, ...]
     mistakes: tuple[tuple[Place, str], ...] = ()
     """Met while parsing, and held back to be reported with the rest."""
@@ -70,7 +72,12 @@ class Source:
 
     def resolve(self) -> Spec:
         """Checks everything, which imports the laws that the scenario names."""
-        return resolve(list(self.stack), Problems(self.mistakes))
+        stack = list(self.stack)
+        if not layers.live(layers.under(stack, "name")):
+            root = next(node for node in stack if node.layer.rank == 0)
+            name = Node(self.name, root.place.below("name"), root.layer)
+            stack.append(root._replace(value={"name": name}))
+        return resolve(stack, Problems(self.mistakes))
 
     def _next_layer(self) -> Layer:
         return Layer(self.stack[-1].layer.rank + 1, Path.cwd())
@@ -103,8 +110,7 @@ class _Loader:
             base = _mapping(self.file(file, -len(stack)))
             kept = {k: v for k, v in layers.entries(base).items() if not layers.keyword(k, _NOT_INHERITED)}
             stack.insert(0, base._replace(value=kept))
-        named = root._replace(value={"name": Node(name, Place(root.place.source, 0, "name"), root.layer)})
-        return Source((named, *stack), self.problems.found, tuple(self.notes))
+        return Source(name, tuple(stack), self.problems.found, tuple(self.notes))
 
     def file(self, file: Path, rank: int) -> Node:
         place = Place(str(file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file))
