@@ -43,4 +43,8 @@ def frequency_disagreement(own: Values, neighbours: Iterable[Values]) -> float:
 
 def unpinned(group: Mapping[str, Secondary], key: str) -> Iterable[tuple[str, str, str]]:
     if not any(secondary.pinning for secondary in group.values()):
-        yield next(iter(group)), f"{key}.pinning", f"no CIG is pinned; set control.{key}.pinning: 1 on one CIG"
+        yield (
+            next(iter(group)),
+            f"{key}.pinning",
+            f"no CIG is pinned; set control.{key}.pinning: 1 on one CIG",
+        )

@@ -18,7 +18,7 @@ class Trigger:
     band: Fraction
     """The control engages when the CIG's voltage is further than this from nominal."""
     release: Fraction = 0.05
-    """It lets go once the voltage is within half the band and its correction below this part of the rating,"""
+    """It lets go when the voltage is within half the band and the correction below this part of rating,"""
     hold: Seconds = 2.0
     """both for this long. The time doubles at each release, so the control cannot keep cycling."""
 
@@ -52,6 +52,7 @@ class IndividualControl:
         self.engaged = running and (settings.trigger is None or abs(q_correction) > 1e-3 * self.site.rating)
         if self.engaged and settings.q.ki:
             self.integral = (q_correction - settings.q.kp * (self.site.voltage - now.v)) / settings.q.ki
+        self.integral = self.site.preset.get("integral", self.integral)
 
     def output(self, now: Measurement) -> complex:
         if not self.engaged:
@@ -73,7 +74,9 @@ class IndividualControl:
             return 0j
         # A good voltage alone proves nothing, as the control itself may be what keeps it good.
         correction = self.output(now)
-        idle = abs(error) < trigger.band * site.voltage / 2 and abs(correction) < trigger.release * site.rating
+        idle = (
+            abs(error) < trigger.band * site.voltage / 2 and abs(correction) < trigger.release * site.rating
+        )
         self.idle_ticks = self.idle_ticks + 1 if idle else 0
         if not idle or self.idle_ticks * site.period < trigger.hold * 2**self.releases:
             return 0j

@@ -1,0 +1,98 @@
+"""The agent process: a controller on MQTT."""
+
+import math
+import secrets
+import time
+
+from gridchorus_agents._controller import AgentConfig, Controller
+from gridchorus_agents._registry import LawError
+from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Reply, Sample, WireError, decode
+from gridchorus_wire.mqtt import Connection
+from gridchorus_wire.seat import Failure, Seat
+from gridchorus_wire.topics import FROM_AGENT, TO_AGENT, Topics
+
+
+def serve(seat: Seat[AgentConfig]) -> None:
+    """Returns when the plant ends the run."""
+    topics = {kind: Topics(seat.run).agent(seat.config.site.name, kind) for kind in TO_AGENT + FROM_AGENT}
+    subscriptions = [topics[kind] for kind in TO_AGENT]
+    wall = seat.clock == "wall"
+    with Connection(seat.broker, subscriptions, patience=seat.patience, ride_through=wall) as connection:
+        agent = _Agent(seat, topics, connection)
+        try:
+            agent.run()
+        except LawError as error:
+            agent.hello(str(error)[:2000])
+            raise Failure(str(error)) from None
+
+
+class _Agent:
+    def __init__(self, seat: Seat[AgentConfig], topics: dict[str, str], connection: Connection) -> None:
+        self._seat = seat
+        self._topics = topics
+        self._connection = connection
+        self._instance = secrets.token_hex(6)
+        self._tick = -1
+        self._tick_at_order = -1
+        self._epoch = -1
+        self._inboxes: list[Inbox] = []
+        self._open = False
+        self._act_by = math.inf
+        # On the wall clock an inbox is given half of the time between the window's end and the next tick.
+        config = seat.config
+        self._wait = (config.window + config.site.period) / 2 if seat.clock == "wall" else math.inf
+
+    def hello(self, error: str = "") -> None:
+        hello = Hello(self._seat.run, self._tick, self._instance, error=error)
+        self._connection.publish(self._topics["hello"], hello)
+
+    def run(self) -> None:
+        self._controller = Controller(self._seat.config)
+        self.hello()
+        run, patience = self._seat.run, self._seat.patience
+        give_up = time.monotonic() + patience
+        while (now := time.monotonic()) < give_up:
+            sample = None
+            for topic, payload in self._connection.receive(min(self._act_by, give_up) - now):
+                try:
+                    if topic == self._topics["sample"]:
+                        sample = decode(Sample, payload, run)  # after a freeze, only the newest counts
+                    elif topic == self._topics["inbox"]:
+                        self._inboxes.append(decode(Inbox, payload, run))
+                    elif decode(Order, payload, run).end:
+                        return
+                    else:
+                        give_up = time.monotonic() + patience
+                        self._on_order()
+                except WireError:
+                    continue
+            if sample and sample.instance == self._instance and sample.tick > self._tick:
+                self._begin(sample)
+            if self._open:
+                heard = bool(self._inboxes) and self._inboxes[-1].tick >= self._tick
+                if heard or time.monotonic() > self._act_by:
+                    self._finish(deaf=not heard)
+        raise Failure(f"no word from the plant for {patience:g} s")
+
+    def _on_order(self) -> None:
+        if self._tick == self._tick_at_order:
+            self.hello()
+            del self._inboxes[:-1]
+        self._tick_at_order = self._tick
+
+    def _begin(self, sample: Sample) -> None:
+        if self._open:
+            self._finish(deaf=True)
+        if sample.epoch != self._epoch:
+            self._inboxes = [inbox for inbox in self._inboxes if inbox.tick >= sample.tick]
+        self._tick, self._epoch, self._open = sample.tick, sample.epoch, True
+        self._act_by = time.monotonic() + self._wait
+        common, each = self._controller.tell(sample.measurement, sample.epoch)
+        self._connection.publish(self._topics["outbox"], Outbox(self._seat.run, self._tick, common, each))
+
+    def _finish(self, deaf: bool) -> None:
+        messages = [message for inbox in self._inboxes for message in inbox.messages]
+        self._inboxes, self._open, self._act_by = [], False, math.inf
+        setpoints, records = self._controller.act(messages)
+        reply = Reply(self._seat.run, self._tick, setpoints, records, deaf)
+        self._connection.publish(self._topics["reply"], reply)

@@ -1,0 +1,126 @@
+"""The link emulator process: `python -m gridchorus_broker.emulator FILE`."""
+
+import heapq
+import math
+import secrets
+import time
+
+from gridchorus_broker.links import Links, LinksConfig
+from gridchorus_wire.events import LinkEvent, event_from_data
+from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Round, Traffic, WireError, decode, encode
+from gridchorus_wire.mqtt import Connection
+from gridchorus_wire.seat import Failure, Seat, read_seat, run_participant
+from gridchorus_wire.topics import Topics
+
+
+class _Emulator:
+    def __init__(self, seat: Seat[LinksConfig], connection: Connection) -> None:
+        self._seat = seat
+        self._connection = connection
+        self._topics = topics = Topics(seat.run)
+        self._senders = {topics.agent(name, "outbox"): name for name in seat.config.names}
+        self._inbox = {name: topics.agent(name, "inbox") for name in seat.config.names}
+        self._links = Links(seat.config)
+        self._wall = seat.clock == "wall"
+        self._instance = secrets.token_hex(6)
+        self._applied = 0
+        self._tick = self._tick_at_order = -1
+        self._round: Round | None = None
+        self._close_by = math.inf
+        self._waiting: set[str] = set()
+        self._latest = dict.fromkeys(seat.config.names, -1)
+        self._early: dict[str, Outbox] = {}
+        self._complained: set[str] = set()
+        self._held: list[tuple[float, int, str, bytes]] = []
+        """Inboxes whose last message has yet to land, on the wall clock."""
+
+    def run(self) -> None:
+        self._hello()
+        run, patience = self._seat.run, self._seat.patience
+        give_up = time.monotonic() + patience
+        while (now := time.monotonic()) < give_up:
+            wake = min(self._close_by, self._held[0][0] if self._held else give_up)
+            for topic, payload in self._connection.receive(wake - now):
+                sender = self._senders.get(topic)
+                try:
+                    if sender:
+                        self._on_outbox(sender, decode(Outbox, payload, run))
+                    elif topic == self._topics.round:
+                        self._on_round(decode(Round, payload, run))
+                    elif topic == self._topics.links_order:
+                        if decode(Order, payload, run).end:
+                            return
+                        give_up = time.monotonic() + patience
+                        if self._tick == self._tick_at_order:
+                            self._hello()
+                        self._tick_at_order = self._tick
+                except WireError as error:
+                    if sender and sender not in self._complained:
+                        self._complained.add(sender)
+                        self._hello(f"agent {sender} sent {error}")
+            now = time.monotonic()
+            if self._round and (not self._waiting or now > self._close_by):
+                self._close(self._round)
+            while self._held and self._held[0][0] <= now:
+                self._connection.publish(*heapq.heappop(self._held)[2:])
+        raise Failure(f"no word from the plant for {patience:g} s")
+
+    def _hello(self, error: str = "") -> None:
+        hello = Hello(self._seat.run, self._tick, self._instance, sorted(self._waiting)[:100], error)
+        self._connection.publish(self._topics.links_hello, hello)
+
+    def _on_round(self, opened: Round) -> None:
+        if opened.tick <= self._tick:
+            return
+        if self._round:
+            self._close(self._round)
+        self._round, self._tick = opened, opened.tick
+        self._waiting = self._latest.keys() - opened.absent
+        if self._wall:
+            self._close_by = time.monotonic() + self._seat.config.communication.listening
+        if opened.first <= self._applied:  # otherwise this is a restart, and our report will ask for the rest
+            for event in map(event_from_data, opened.events[self._applied - opened.first :]):
+                assert isinstance(event, LinkEvent)
+                self._links.apply(event)
+                self._applied += 1
+        early, self._early = self._early, {}
+        for sender, outbox in early.items():
+            self._on_outbox(sender, outbox)
+
+    def _on_outbox(self, sender: str, outbox: Outbox) -> None:
+        if outbox.tick > self._tick:
+            self._early[sender] = outbox  # MQTT keeps order within a topic only
+        elif outbox.tick > self._latest[sender]:
+            self._latest[sender] = outbox.tick
+            self._links.send(sender, outbox.tick, outbox.all, outbox.each, time.monotonic())
+            if outbox.tick == self._tick:
+                self._waiting.discard(sender)
+
+    def _close(self, opened: Round) -> None:
+        run, now = self._seat.run, time.monotonic()
+        self._round, self._close_by, self._waiting = None, math.inf, set()
+        for name, (lands, messages) in self._links.collect(opened.tick, set(opened.absent)).items():
+            payload = encode(Inbox(run, opened.tick, messages))
+            if self._wall and lands > now:
+                heapq.heappush(self._held, (lands, opened.tick, self._inbox[name], payload))
+            else:
+                self._connection.publish(self._inbox[name], payload)
+        if opened.report:
+            traffic = Traffic(run, opened.tick, self._applied, self._links.report())
+            self._connection.publish(self._topics.traffic, traffic)
+
+
+def main(source: str) -> int:
+    seat = read_seat(source, Seat[LinksConfig])
+    topics = Topics(seat.run)
+    subscriptions = [topics.round, topics.links_order, topics.any_agent("outbox")]
+    wall = seat.clock == "wall"
+    with Connection(seat.broker, subscriptions, patience=seat.patience, ride_through=wall) as connection:
+        if source != "-":
+            print("The link emulator is connected to the broker.", flush=True)
+        _Emulator(seat, connection).run()
+    return 0
+
+
+if __name__ == "__main__":
+    run_participant(main)

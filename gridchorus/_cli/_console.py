@@ -1,0 +1,63 @@
+"""Terminal output. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns are text; the rest are figures, set flush right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for n, title in enumerate(header):
+        table.add_column(Text(title), justify="left" if n < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with how many of `total` are done. Shows nothing off a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as progress:
+        task = progress.add_task(escape(title), total=total)
+        yield lambda done: progress.update(task, completed=done)
+
+
+def print_outcome(folder: Path, summary: dict[str, Any]) -> int:
+    """The closing words of a run. Returns its exit status."""
+    from gridchorus._results import wording
+
+    header, rows = wording.interval_table(summary)
+    if rows:
+        print_table(header, rows)
+        click.echo()
+    for remark in wording.remarks(summary):
+        click.echo(f"Note: {remark}")
+    if summary["status"] == "completed":
+        for row in summary.get("expectations", ()):
+            click.echo(f"{'Met' if row['met'] else 'MISSED'}: {wording.expectation(row)}")
+        click.echo(f"Completed {summary['time_s']:g} s in {summary['timing']['elapsed_s']:.1f} s.")
+    else:
+        click.echo(
+            f"The run {wording.problems(summary)[0]}".replace("run interrupted", "run was interrupted"),
+            err=True,
+        )
+    report = folder / "report.html"
+    click.echo(f"Report: {report}" if report.exists() else f"Run folder: {folder}")
+    return 130 if summary["status"] == "interrupted" else int(not summary.get("passed"))

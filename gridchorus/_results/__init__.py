@@ -1,0 +1,1 @@
+"""Run folders: making, reading and judging them."""

@@ -1,0 +1,89 @@
+"""Which broker a run uses: a private one, or the user's."""
+
+import os
+import ssl
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from msgspec.structs import replace
+
+from gridchorus._errors import InputError
+from gridchorus_broker.accounts import Account, Accounts, make_accounts
+from gridchorus_broker.private import HOST, find_mosquitto, private_broker
+from gridchorus_wire.child import Child
+from gridchorus_wire.seat import Access
+from gridchorus_wire.topics import Topics
+
+PRIVATE = ("auto", "mosquitto", "embedded")
+AUDITOR = "auditor"
+"""The launcher's own user on a private broker. It may read everything, and write nothing."""
+
+
+@dataclass(frozen=True)
+class Broker:
+    kind: str
+    """"mosquitto", "embedded" or "external"."""
+    run: str
+    address: Access
+    accounts: Accounts | None = None
+    """None on an external broker, where everybody logs in as the URL says."""
+    process: Child | None = None
+
+    def access(self, user: str) -> Access:
+        if self.accounts is None:
+            return self.address
+        return replace(self.address, username=user, password=self.accounts[user].password)
+
+
+def parse_url(url: str, ca: Path | None = None) -> Access:
+    """`mqtt[s]://[user[:password]@]host[:port]`. GRIDCHORUS_BROKER_PASSWORD stands in for the password."""
+    try:
+        parts = urlsplit(url)
+        host, port, tls = parts.hostname, parts.port, parts.scheme == "mqtts"
+        if parts.scheme not in ("mqtt", "mqtts") or not host or parts.path.strip("/"):
+            raise ValueError
+        host.encode("idna")
+    except ValueError:
+        # The URL is not repeated, as it may hold a password.
+        raise InputError(
+            f"--broker: use {', '.join(PRIVATE)} or mqtt[s]://[user:password@]host[:port]"
+        ) from None
+    if ca and not tls:
+        raise InputError("--ca needs a broker URL that begins with mqtts://")
+    try:
+        pem = ca.read_text(encoding="ascii") if ca else None
+        if pem is not None:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--ca: {ca} is not a readable PEM certificate ({error})") from None
+    password = unquote(parts.password) if parts.password else os.environ.get("GRIDCHORUS_BROKER_PASSWORD")
+    username = unquote(parts.username) if parts.username else None
+    return Access(
+        host=host, port=port or (8883 if tls else 1883), tls=tls, ca=pem, username=username, password=password
+    )
+
+
+def check_choice(choice: str, ca: Path | None) -> None:
+    if choice not in PRIVATE or ca:
+        parse_url("mqtt://localhost" if choice in PRIVATE else choice, ca)
+    elif choice == "mosquitto" and not find_mosquitto():
+        raise InputError(
+            "--broker mosquitto: Mosquitto is not installed; install it or use --broker embedded"
+        )
+
+
+@contextmanager
+def open_broker(choice: str, run: str, names: Sequence[str], ca: Path | None = None) -> Iterator[Broker]:
+    check_choice(choice, ca)
+    if choice not in PRIVATE:
+        yield Broker("external", run, parse_url(choice, ca))
+        return
+    mosquitto = None if choice == "embedded" else find_mosquitto()
+    accounts = make_accounts(run, names) | {AUDITOR: Account(read=(Topics(run).everything,), write=())}
+    with private_broker(mosquitto, accounts) as (process, port):
+        yield Broker(
+            "mosquitto" if mosquitto else "embedded", run, Access(host=HOST, port=port), accounts, process
+        )

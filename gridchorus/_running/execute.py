@@ -1,0 +1,64 @@
+"""One run, from scenario to finished folder."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from gridchorus._errors import InputError
+from gridchorus._results.folder import make_folder
+from gridchorus._running import start_plant
+from gridchorus._running.brokers import check_choice
+from gridchorus._running.launcher import Launcher, Observer, Verdict
+from gridchorus._running.plan import make_plan
+from gridchorus._scenario.model import Spec
+from gridchorus_wire.child import Child
+from gridchorus_wire.seat import Clock, Failure
+
+if TYPE_CHECKING:
+    from gridchorus._results.run import Run
+
+Transport = Literal["mqtt", "memory"]
+
+
+def execute(
+    spec: Spec,
+    out: Path | None = None,
+    *,
+    clock: Clock = "virtual",
+    transport: Transport = "mqtt",
+    broker: str = "auto",
+    ca: Path | None = None,
+    force: bool = False,
+    report: bool = True,
+    progress: Callable[[int], None] = lambda tick: None,
+    observers: Sequence[Observer] = (),
+    plant: Child | None = None,
+) -> "Run":
+    """Only bad input raises. Every other ending, Ctrl-C included, is the returned run's status.
+
+    `plant` is a process from `start_plant`, for a caller that wants it to load early.
+    """
+    if transport == "memory" and (broker != "auto" or ca or observers):
+        raise InputError(
+            "the memory transport uses no broker; leave out --broker, --ca and --live, or use mqtt"
+        )
+    check_choice(broker, ca)
+    plan = make_plan(spec)
+    folder = make_folder(spec, out, force)
+    verdict = Verdict()
+    if transport == "mqtt":
+        verdict = Launcher(plant or start_plant(), folder, clock, progress).run(plan, broker, ca, observers)
+    else:
+        try:
+            from gridchorus._running.memory import MemoryLoop
+
+            MemoryLoop(plan, folder, clock, progress).run()
+        except (Failure, OSError) as error:
+            verdict = Verdict("failed", str(error))
+        except KeyboardInterrupt:
+            verdict = Verdict("interrupted", "interrupted")
+
+    from gridchorus._results.finish import finish
+
+    facts = {"clock": clock, "transport": transport, **verdict.facts}
+    return finish(folder, verdict.status, verdict.message, facts, verdict.incidents, report=report)

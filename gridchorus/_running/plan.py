@@ -1,0 +1,90 @@
+"""Splits a scenario into what each participant is given."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from gridchorus._scenario.model import Spec
+from gridchorus_agents import Site
+from gridchorus_agents._controller import AgentConfig
+from gridchorus_agents._registry import find_law
+from gridchorus_broker.accounts import agent_user
+from gridchorus_broker.links import LinksConfig
+from gridchorus_plant.config import PlantConfig, PlantJob, Unit
+from gridchorus_plant.settings import Inverter
+from gridchorus_wire.events import event_to_data
+from gridchorus_wire.seat import PATIENCE, Access, Clock, Seat
+
+
+@dataclass(frozen=True)
+class Plan:
+    plant: PlantConfig
+    links: LinksConfig
+    agents: dict[str, AgentConfig]
+
+
+def make_plan(spec: Spec) -> Plan:
+    period, spectrum = spec.communication.period, _spectrum(spec)
+    laws = {name: find_law(name) for name in {cig.control.law for cig in spec.cigs.values()}}
+    units, agents = {}, {}
+    for name, cig in spec.cigs.items():
+        law = laws[cig.control.law]
+        settings = law.for_graph(cig.control.settings, *spectrum)
+        inverter = Inverter(**{field.name: getattr(cig, field.name) for field in fields(Inverter)})
+        units[name] = Unit(inverter=inverter, primary=law.primary(settings), records=law.records)
+        agents[name] = AgentConfig(
+            site=Site(
+                name=name, rating=cig.rating, voltage=spec.grid.voltage, omega=spec.grid.omega, period=period
+            ),
+            window=spec.communication.listening,
+            law=cig.control.law,
+            settings=msgspec.to_builtins(settings),
+        )
+    events = tuple(map(event_to_data, spec.events))
+    plant = PlantConfig(
+        grid=spec.grid, units=units, period=period, ticks=spec.ticks, timeout=spec.timeout, events=events
+    )
+    links = LinksConfig(names=tuple(spec.cigs), communication=spec.communication, seed=spec.seed)
+    return Plan(plant, links, agents)
+
+
+def new_run_id() -> str:
+    return secrets.token_hex(4)
+
+
+def make_seats(
+    plan: Plan,
+    run: str,
+    clock: Clock,
+    access: Callable[[str], Access],
+    folder: Path | str,
+    join: float = PATIENCE,
+) -> dict[str, Seat[Any]]:
+    """Each participant's seat, by its broker user name. `join` is how long the plant waits for the others."""
+
+    def seat(user: str, config: Any, patience: float) -> Seat[Any]:
+        return Seat(run=run, clock=clock, broker=access(user), patience=patience, config=config)
+
+    # The others outwait the plant, so that it is the plant that says who is missing.
+    patience = max(PATIENCE, 2 * join, 2 * plan.plant.timeout)
+    configs = {"links": plan.links} | {agent_user(name): config for name, config in plan.agents.items()}
+    seats = {user: seat(user, config, patience) for user, config in configs.items()}
+    return {"plant": seat("plant", PlantJob(plant=plan.plant, folder=str(folder)), join), **seats}
+
+
+def _spectrum(spec: Spec) -> tuple[float, float]:
+    """The least and greatest non-zero eigenvalues of the initial graph's Laplacian."""
+    import numpy as np
+
+    index = {name: n for n, name in enumerate(spec.cigs)}
+    laplacian = np.zeros((len(index), len(index)))
+    for a, b in spec.communication.links:
+        laplacian[index[a], index[b]] = laplacian[index[b], index[a]] = -1
+    np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
+    # Rounded, so that the trace does not depend on which LAPACK is installed.
+    values = [float(f"{value:.7g}") for value in np.linalg.eigvalsh(laplacian) if value > 1e-9]
+    return (values[0], values[-1]) if values else (2.0, 2.0)

@@ -1,0 +1,62 @@
+"""The loop over ticks, for both transports. A transport says how one round is played."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+from gridchorus_plant.clock import Pacer
+from gridchorus_plant.plant import Diverged, Opening, Plant
+from gridchorus_plant.recorder import Recorder
+from gridchorus_wire.seat import Clock, Failure
+
+
+class Loop(ABC):
+    def __init__(self, plant: Plant, folder: Path, clock: Clock, transport: str) -> None:
+        self.plant = plant
+        self.pacer = Pacer(clock, plant.config.period)
+        self.recorder = Recorder(folder, plant.columns(), {"clock": clock, "transport": transport})
+
+    def prepare(self) -> None:  # noqa: B027 (optional)
+        """Whatever must happen before tick 0."""
+
+    def before_tick(self) -> None:  # noqa: B027 (optional)
+        """The moment to inject events."""
+
+    @abstractmethod
+    def play_round(self, opening: Opening) -> None:
+        """Gets this tick's setpoints to `plant.hold`."""
+
+    @abstractmethod
+    def wait_until(self, moment: float) -> None:
+        """Passes time, on the wall clock."""
+
+    def account(self) -> dict[str, Any]:
+        """What the transport adds to the summary."""
+        return {}
+
+    def run(self) -> dict[str, Any]:
+        """Runs to the end, however that comes, and returns the summary that it wrote."""
+        plant, pacer = self.plant, self.pacer
+        status, message = "completed", ""
+        try:
+            self.prepare()
+            while True:
+                if pacer.wall and plant.tick:
+                    self.wait_until(pacer.due(plant.tick))
+                pacer.begin(plant.tick)
+                try:
+                    if plant.tick == plant.config.ticks:
+                        break
+                    self.before_tick()
+                    self.play_round(plant.open_tick())
+                finally:
+                    self.recorder.row(plant.row())
+                plant.advance()
+        except Diverged as error:
+            status, message = "diverged", str(error)
+        except Failure as error:
+            status, message = "failed", f"at {plant.time:g} s: {error}"
+        except KeyboardInterrupt:
+            status, message = "interrupted", f"interrupted at {plant.time:g} s"
+        ending = {"status": status, "message": message, "time_s": plant.time, "ticks": plant.tick}
+        return self.recorder.close(ending | {"timing": pacer.timing(), **self.account(), "events": plant.log})

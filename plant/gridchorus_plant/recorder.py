@@ -1,0 +1,128 @@
+"""Writes the run folder as the run goes, so that what is on disk is always whole and true."""
+
+import contextlib
+import csv
+import io
+import json
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from gridchorus_wire.messages import LinkCount
+from gridchorus_wire.seat import Failure
+
+FORMAT = 1
+UNFINISHED = "the run has not ended, or its plant was killed"
+_COUNTS = ("sent", "dropped", "blocked", "duplicated", "delivered", "late")
+LINK_COLUMNS = ("time_s", "from", "to", "up", *_COUNTS, "mean_delay_s", "max_delay_s")
+_FLUSH = 0.2
+_RESERVE = 8192
+
+_encode = msgspec.json.Encoder().encode
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """Replaces summary.json in one step, or on a full disk overwrites it with the essentials."""
+    summary = {"format": FORMAT, **summary}
+    path, draft = folder / "summary.json", folder / "summary.json.new"
+    try:
+        # Padded while the run lasts, to hold the room that its last word will need.
+        text = json.dumps(summary, indent=2) + "\n"
+        draft.write_text(text if summary["finished"] else text.ljust(_RESERVE), encoding="utf-8")
+        draft.replace(path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        with path.open("r+", encoding="utf-8") as file:
+            file.write(json.dumps({k: v for k, v in summary.items() if not isinstance(v, dict | list)}))
+            file.truncate()
+
+
+class _Lines:
+    """A file that only ever holds whole lines, even when the disk fills."""
+
+    def __init__(self, path: Path, mode: str) -> None:
+        self.file = io.FileIO(path, mode)
+        self.pending = bytearray()
+
+    def add_csv(self, rows: Iterable[Sequence[object]]) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        self.pending += text.getvalue().encode()
+
+    def flush(self) -> None:
+        data, self.pending, written = self.pending, bytearray(), 0
+        try:
+            while written < len(data):
+                written += self.file.write(data[written:])
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self.file.truncate(self.file.tell() - written + data.rfind(b"\n", 0, written) + 1)
+            raise Failure(f"cannot write {self.file.name}: {error.strerror}") from None
+
+
+class Recorder:
+    def __init__(self, folder: Path, columns: Sequence[str], facts: dict[str, Any]) -> None:
+        self._folder = folder
+        self._facts = facts
+        self._flush_at = 0.0
+        self._totals: dict[tuple[str, str], LinkCount] = {}
+        self._summarise({"status": "interrupted", "message": UNFINISHED, "finished": False})
+        self._trace = _Lines(folder / "trace.csv", "w")
+        self._links = _Lines(folder / "links.csv", "w")
+        self._scenario = _Lines(folder / "scenario.yaml", "a")
+        self._trace.add_csv([columns])
+        self._links.add_csv([LINK_COLUMNS])
+        self.flush()
+
+    def row(self, values: list[float]) -> None:
+        # JSON gives the shortest digits that read back exactly, several times faster than repr.
+        self._trace.pending += _encode(values)[1:-1].replace(b"null", b"nan") + b"\n"
+        if time.monotonic() > self._flush_at:
+            self.flush()
+
+    def traffic(self, at: float, counts: Iterable[LinkCount]) -> None:
+        """One row a link, of what happened since its previous row."""
+        rows = []
+        for count in counts:
+            key = count.sender, count.receiver
+            before = self._totals.get(key)
+            if before is None or before.sent > count.sent:  # the emulator was restarted
+                before = LinkCount(*key)
+            self._totals[key] = count
+            delivered = count.delivered - before.delivered
+            mean = round((count.delay_sum - before.delay_sum) / delivered, 9) if delivered else ""
+            longest = round(count.delay_max, 9) if delivered else ""
+            changes = [getattr(count, name) - getattr(before, name) for name in _COUNTS]
+            rows.append([at, *key, int(count.up), *changes, mean, longest])
+        self._links.add_csv(rows)
+
+    @property
+    def late_messages(self) -> int:
+        return sum(count.late for count in self._totals.values())
+
+    def event(self, event: dict[str, Any]) -> None:
+        """Adds a live event to scenario.yaml, whose last key is `events`."""
+        self._scenario.pending += b"  - " + _encode(event) + b"\n"
+        self._scenario.flush()
+
+    def flush(self) -> None:
+        self._flush_at = time.monotonic() + _FLUSH
+        self._trace.flush()
+        self._links.flush()
+
+    def close(self, ending: dict[str, Any]) -> dict[str, Any]:
+        try:
+            self.flush()
+        except Failure as error:
+            ending = ending | {"status": "failed", "message": str(error)}
+        for lines in (self._trace, self._links, self._scenario):
+            lines.file.close()
+        return self._summarise(ending | {"finished": True})
+
+    def _summarise(self, state: dict[str, Any]) -> dict[str, Any]:
+        summary = state | self._facts
+        write_summary(self._folder, summary)
+        return summary

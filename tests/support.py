@@ -1,0 +1,49 @@
+"""What many tests need."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from gridchorus_broker.private import find_mosquitto
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "gridchorus"]
+BROKERS = ["mosquitto", "embedded"]
+
+
+def need(present, what):
+    """Skips on a user's machine that lacks `what`. In CI nothing may skip."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def need_broker(kind):
+    need(kind != "mosquitto" or find_mosquitto(), "Mosquitto")
+
+
+def cli(*arguments, cwd=None, status=0, timeout=240, **options):
+    """Runs the real command, checks its exit status and that it printed no traceback."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def wait_for(condition, what, timeout=60):
+    """Polls until `condition()` gives something true, and returns that."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def at(run, column, time_s):
+    """One value of a run's trace."""
+    return run.trace[column][abs(run.trace["time_s"] - time_s).argmin()]

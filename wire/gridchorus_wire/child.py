@@ -1,0 +1,73 @@
+"""A child process that cannot outlive its parent."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+
+
+class Child:
+    """Runs `python -m MODULE ...` with a pipe as its standard input: first its seat, then its lifeline."""
+
+    def __init__(self, title: str, arguments: Sequence[str]) -> None:
+        self.title = title
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `kill`)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", *arguments],
+            stdin=subprocess.PIPE,
+            stderr=self._errors,
+            bufsize=0,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            # Ctrl-C is for the parent alone, which ends its children in order.
+            process_group=0 if os.name == "posix" else None,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._process.stdin
+        self._pipe = self._process.stdin
+
+    def give(self, seat: bytes) -> None:
+        def write() -> None:
+            left = memoryview(seat + b"\n")
+            with contextlib.suppress(OSError, ValueError):  # a child that has died shows in `ended`
+                while left:
+                    left = left[self._pipe.write(left) :]
+
+        # A seat may be larger than the pipe, and the child slow to read it.
+        threading.Thread(target=write, daemon=True).start()
+
+    def ended(self) -> int | None:
+        """The exit status, or None while it runs."""
+        return self._process.poll()
+
+    def last_words(self) -> str:
+        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - 2000, 0))
+        lines = self._errors.read().decode(errors="replace").strip().splitlines()
+        return lines[-1].removeprefix("Error: ") if lines else ""
+
+    def obituary(self) -> str:
+        status = self._process.returncode
+        if status < 0:
+            return f"{self.title} was killed by signal {-status}"
+        words = self.last_words()
+        return f"{self.title} exited with status {status}" + (f": {words}" if words else "")
+
+    def stop(self, grace: float) -> None:
+        """Closes the lifeline and waits up to `grace` seconds for the child to end by itself."""
+        self._pipe.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(grace)
+
+    def kill(self) -> None:
+        if self._errors.closed:
+            return
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            if sys.platform == "win32":
+                self._process.kill()
+            elif self._process.returncode != 0:
+                os.killpg(self._process.pid, signal.SIGKILL)  # the group, for a broker under its guard
+        self.stop(10)
+        self._errors.close()

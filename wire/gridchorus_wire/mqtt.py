@@ -1,0 +1,183 @@
+"""The MQTT adapter: one thread, blocking, QoS 0, nothing retained."""
+
+import contextlib
+import secrets
+import select
+import ssl
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any, Self
+
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from gridchorus_wire._buffered import BufferedClient
+from gridchorus_wire.messages import Envelope, encode
+from gridchorus_wire.seat import Access, Failure
+
+Delivery = tuple[str, bytes]
+
+_HANDSHAKE = 5.0
+_RETRY = 0.1
+_HOUSEKEEPING = 0.5
+
+
+class Refused(Failure):
+    """The broker is there and said no, so trying again is of no use."""
+
+
+def tls_context(access: Access) -> ssl.SSLContext | None:
+    return ssl.create_default_context(cadata=access.ca) if access.tls else None
+
+
+class _Session:
+    """One TCP connection, logged in and subscribed. Raises OSError when it is lost."""
+
+    def __init__(self, access: Access, subscriptions: Sequence[str], keepalive: int) -> None:
+        self.arrived: list[Delivery] = []
+        self._answers: list[ReasonCode] = []
+        self._next_ping = 0.0
+        # A new id each time: two clients with one id would evict each other for ever.
+        self.client = client = BufferedClient(CallbackAPIVersion.VERSION2, f"gc{secrets.token_hex(10)}")
+        client.on_message = self._on_message
+        client.on_connect = lambda _client, _data, _flags, code, _properties: self._answers.append(code)
+        client.on_subscribe = lambda _client, _data, _id, codes, _properties: self._answers.extend(codes)
+        client.username_pw_set(access.username, access.password)
+        where = f"the broker at {access.host}:{access.port}"
+        try:
+            if context := tls_context(access):
+                client.tls_set_context(context)
+            client.connect(access.host, access.port, keepalive)
+        except ssl.SSLCertVerificationError as error:
+            raise Refused(f"{where} has a certificate that is not trusted: {error.verify_message}") from None
+        try:
+            if code := self._refusal(1):
+                raise Refused(f"{where} refused user {access.username!r} ({code}); check name and password")
+            if subscriptions:
+                client.subscribe([(topic, 0) for topic in subscriptions])
+                if self._refusal(len(subscriptions)):
+                    raise Refused(
+                        f"{where} refused a subscription of user {access.username!r}; check its ACL"
+                    )
+        except BaseException:
+            client.buffer.close()
+            raise
+
+    def pump(self, timeout: float) -> None:
+        client, buffer = self.client, self.client.buffer
+        now = time.monotonic()
+        if now > self._next_ping:
+            self._next_ping = now + _HOUSEKEEPING
+            if client.loop_misc():
+                raise TimeoutError("the broker has stopped answering")
+        buffer.flush()
+        if select.select([buffer], [buffer] if buffer.outgoing else [], [], timeout)[0]:
+            buffer.fill()
+            while buffer.pending():
+                if client.loop_read():
+                    raise ConnectionResetError("the broker closed the connection")
+
+    def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
+        self.arrived.append((message.topic, bytes(message.payload)))
+
+    def _refusal(self, answers: int) -> ReasonCode | None:
+        deadline = time.monotonic() + _HANDSHAKE
+        while len(self._answers) < answers:
+            if time.monotonic() > deadline:
+                raise TimeoutError("no MQTT answer")
+            try:
+                self.pump(_RETRY)
+            except OSError:
+                if not any(code.is_failure for code in self._answers):
+                    raise
+                break
+        codes, self._answers = self._answers, []
+        return next((code for code in codes if code.is_failure), None)
+
+
+class Connection:
+    """Waits up to `patience` seconds for the broker to come up.
+
+    With `ride_through`, a lost connection is made again in the background, and messages are dropped
+    meanwhile. Without it, the loss is a Failure.
+    """
+
+    def __init__(
+        self, access: Access, subscriptions: Sequence[str], *, patience: float, ride_through: bool
+    ) -> None:
+        self._access = access
+        self._subscriptions = subscriptions
+        self._ride_through = ride_through
+        self._closed = False
+        self.losses = 0
+        self._session: _Session | None = None
+        self._dial(time.monotonic() + patience)
+
+    def publish(self, topic: str, message: Envelope | bytes) -> None:
+        """Queues a message. It leaves at the next `receive` or `flush`."""
+        if session := self._session:
+            session.client.publish(topic, message if isinstance(message, bytes) else encode(message))
+
+    def flush(self) -> None:
+        if session := self._session:
+            with contextlib.suppress(OSError):  # the next `receive` meets it again
+                session.client.buffer.flush()
+
+    def receive(self, timeout: float) -> list[Delivery]:
+        """What has arrived, after waiting at most `timeout` seconds. It may return early with nothing."""
+        timeout = min(max(timeout, 0.0), _HOUSEKEEPING)
+        session = self._session
+        if session is None:
+            time.sleep(min(timeout, 0.01))
+            return []
+        try:
+            session.pump(0.0 if session.arrived else timeout)
+        except OSError as error:
+            self._session = None
+            session.client.buffer.close()
+            if not self._ride_through:
+                raise Failure(f"lost the broker: {error.strerror or error}") from None
+            self.losses += 1
+            threading.Thread(target=self._redial, daemon=True).start()
+        arrived, session.arrived = session.arrived, []
+        return arrived
+
+    def close(self) -> None:
+        self._closed = True
+        if session := self._session:
+            with contextlib.suppress(OSError):
+                # Closing with unread input resets the connection, and the broker may drop our last words.
+                session.client.buffer.outgoing += b"\xe0\x00"  # DISCONNECT; paho's would close unflushed
+                deadline = time.monotonic() + 0.2
+                while time.monotonic() < deadline:
+                    session.pump(0.05)
+            session.client.buffer.close()
+            self._session = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _dial(self, deadline: float) -> None:
+        # The wall clock must notice a dead path soon. The virtual clock must bear a busy machine.
+        keepalive = 3 if self._ride_through else 120
+        while not self._closed:
+            try:
+                self._session = _Session(self._access, self._subscriptions, keepalive)
+                return
+            except OSError as error:
+                if time.monotonic() > deadline:
+                    where = f"{self._access.host}:{self._access.port}"
+                    raise Failure(f"cannot reach the broker at {where}: {error.strerror or error}") from None
+                time.sleep(_RETRY)
+
+    def _redial(self) -> None:
+        while not (self._closed or self._session):
+            try:
+                self._dial(time.monotonic())
+            except Failure:
+                time.sleep(_RETRY)
