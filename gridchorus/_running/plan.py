@@ -1,7 +1,7 @@
 """Splits a scenario into what each participant is given."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from gridchorus_agents._controller import AgentConfig
 from gridchorus_agents._registry import find_law
 from gridchorus_broker.accounts import agent_user
 from gridchorus_broker.links import LinksConfig
-from gridchorus_plant.config import PlantConfig, PlantJob, Unit
+from gridchorus_plant.config import OperatingPoint, PlantConfig, PlantJob, Unit
 from gridchorus_plant.settings import Inverter
 from gridchorus_wire.events import event_to_data
 from gridchorus_wire.seat import PATIENCE, Access, Clock, Seat
@@ -28,6 +28,18 @@ class Plan:
 
 
 def make_plan(spec: Spec) -> Plan:
+    if spec.start == "dead":
+        return plan_from(spec, None, {})
+    # Imported here, since scipy would delay the first tick of every other run.
+    from gridchorus._analysis import start, steady
+
+    spec = steady.as_started(spec)
+    point = start.initial_point(spec)
+    return plan_from(spec, start.plant_start(point), start.presets(point))
+
+
+def plan_from(spec: Spec, start: OperatingPoint | None, presets: Mapping[str, Mapping[str, float]]) -> Plan:
+    """The plan for a run that begins at `start`, or from a dead grid. `presets` is by CIG."""
     period, spectrum = spec.communication.period, _spectrum(spec)
     laws = {name: find_law(name) for name in {cig.control.law for cig in spec.cigs.values()}}
     units, agents = {}, {}
@@ -38,7 +50,12 @@ def make_plan(spec: Spec) -> Plan:
         units[name] = Unit(inverter=inverter, primary=law.primary(settings), records=law.records)
         agents[name] = AgentConfig(
             site=Site(
-                name=name, rating=cig.rating, voltage=spec.grid.voltage, omega=spec.grid.omega, period=period
+                name=name,
+                rating=cig.rating,
+                voltage=spec.grid.voltage,
+                omega=spec.grid.omega,
+                period=period,
+                preset=presets.get(name, {}),
             ),
             window=spec.communication.listening,
             law=cig.control.law,
@@ -46,7 +63,13 @@ def make_plan(spec: Spec) -> Plan:
         )
     events = tuple(map(event_to_data, spec.events))
     plant = PlantConfig(
-        grid=spec.grid, units=units, period=period, ticks=spec.ticks, timeout=spec.timeout, events=events
+        grid=spec.grid,
+        units=units,
+        period=period,
+        ticks=spec.ticks,
+        timeout=spec.timeout,
+        events=events,
+        start=start,
     )
     links = LinksConfig(names=tuple(spec.cigs), communication=spec.communication, seed=spec.seed)
     return Plan(plant, links, agents)

@@ -1,0 +1,1 @@
+"""Answers without a run: the operating point, and the modes about it."""
