@@ -1,0 +1,29 @@
+"""`gridchorus compose`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from gridchorus._cli._options import set_option
+
+
+@click.command("compose")
+@click.argument("scenario")
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="A new or empty folder.")
+@set_option
+def command(scenario: str, out: Path, changes: tuple[str, ...]) -> None:
+    """Write a Docker Compose stack for a scenario, with a container for each agent.
+
+    The folder holds all that the images are built from, so it can be copied to another machine.
+    """
+    from gridchorus._deploy.context import write_stack
+    from gridchorus._scenario import load_spec
+    from gridchorus_agents._registry import SHIPPED, law_file
+
+    spec = load_spec(scenario, changes)
+    write_stack(spec, out)
+    for law in sorted({cig.control.law for cig in spec.cigs.values()} - SHIPPED.keys()):
+        if not law_file(law):
+            click.echo(f"Note: the images lack law {law}; name the package that has it in LAW_PACKAGES.")
+    click.echo(f"Wrote the stack. Run it with: cd {shlex.quote(str(out))} && docker compose up")

@@ -1,0 +1,1 @@
+"""Runs whose participants start on their own: in containers, or on several machines."""

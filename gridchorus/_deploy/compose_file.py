@@ -1,0 +1,146 @@
+"""The text of compose.yaml, for current Compose and for 1.29."""
+
+import json
+from collections.abc import Iterable
+
+from gridchorus._deploy.names import CIG_LABEL, ROLE_LABEL, agent_names
+
+_POOL = 16
+"""Agents' networks that may come from Docker's own address pools, which hold about 30 in all."""
+
+_HEAD = """\
+# `docker compose up` runs a scenario and leaves its folder under runs/. Written by `gridchorus compose`.
+#
+#   SCENARIO=NAME                        a file in scenarios/ with these CIGs; {scenario} if not set
+#   CLOCK=virtual                        lock-step, instead of real time
+#   SET='duration=10 seed=2'             changes, as for --set
+#   docker compose up --exit-code-from plant     ends with the run, and with its exit status
+
+x-build: &build
+  context: .
+  network: ${{BUILD_NETWORK:-default}}
+  args: [BASE_IMAGE, BUILD_CA, LAW_PACKAGES]
+
+x-confined: &confined
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  read_only: true
+  tmpfs: [/tmp]
+
+# Healthy: connected to the broker (075B is port 1883), or with no run to take part in.
+x-health: &health
+  test: "test ! -e /seat/seat.json || grep -q ':075B 01 ' /proc/net/tcp"
+  interval: 5s
+  start_period: 30s
+
+x-agent: &agent
+  <<: *confined
+  build: {{<<: *build, target: agent}}
+  command: python /app/follow.py /seat/seat.json python -P -m gridchorus_agents seat.json
+  healthcheck: *health
+
+# The plant's container hands out new credentials through these at each start. They are never on disk.
+x-seat: &seat
+  driver_opts: {{type: tmpfs, device: tmpfs, o: mode=777}}
+
+services:
+  broker:
+    <<: *confined
+    build: {{<<: *build, target: broker}}
+    command: python /app/follow.py /seat/mosquitto.conf mosquitto -c mosquitto.conf
+    healthcheck:
+      <<: *health
+      test: "grep -q ':075B 00000000:0000 0A ' /proc/net/tcp"
+    labels: {{{role}: broker}}
+    volumes: ["broker:/seat:ro"]
+    networks:
+      - core
+{each_network}
+  links:
+    <<: *confined
+    build: {{<<: *build, target: core}}
+    command: python /app/follow.py /seat/seat.json python -P -m gridchorus_broker.emulator seat.json
+    healthcheck: *health
+    labels: {{{role}: links}}
+    volumes: ["links:/seat:ro"]
+    networks: [core]
+
+  dashboard:
+    <<: *confined
+    build: {{<<: *build, target: core}}
+    command: python /app/follow.py /seat/seat.json python -P -m gridchorus._dashboard seat.json
+    healthcheck:
+      <<: *health
+      test: >-
+        python -c "import urllib.request as r;
+        r.build_opener(r.ProxyHandler({{}})).open('http://127.0.0.1:{port}/health')"
+    labels: {{{role}: dashboard}}
+    volumes: ["dashboard:/seat:ro", "./runs:/app/runs:ro"]
+    networks: [core, outside]
+    ports: ["127.0.0.1:{port}:{port}"]
+
+  plant:
+    <<: *confined
+    build: {{<<: *build, target: core}}
+    working_dir: /app
+    command: python -m gridchorus._deploy.stack
+    # Root only to become the owner of runs/, whoever that is.
+    user: "0"
+    cap_add: [CHOWN, SETGID, SETUID]
+    read_only: false
+    stop_grace_period: 2m
+    environment:
+      SCENARIO: ${{SCENARIO:-{scenario}}}
+      CLOCK: ${{CLOCK:-wall}}
+      SET: ${{SET:-}}
+      DASHBOARD_PORT: {port}
+    healthcheck:
+      <<: *health
+      test: "grep -q ':075B 01 ' /proc/net/tcp"
+    labels: {{{role}: plant}}
+    networks: [core]
+    volumes:
+      - ./runs:/app/runs
+      - ./scenarios:/app/scenarios:ro
+{each_seat}
+    # So that Ctrl-C stops the plant first, and the run counts as interrupted rather than failed.
+    depends_on:
+{each_service}"""
+
+_AGENT = """
+  {name}:
+    <<: *agent
+    labels: {{{role}: agent, {label}: {cig}}}
+    volumes: ["{name}:/seat:ro"]
+    networks: [{name}]
+"""
+
+
+def compose_text(cigs: Iterable[str], scenario: str) -> str:
+    """`scenario` is the slug of the one to run by default."""
+    agents = agent_names(cigs)
+    services = ["broker", "links", "dashboard", *agents.values()]
+    text = _HEAD.format(
+        scenario=scenario,
+        role=ROLE_LABEL,
+        port="${DASHBOARD_PORT:-8050}",
+        each_network="".join(f"      - {name}\n" for name in agents.values()),
+        each_seat="\n".join(f"      - {name}:/seats/{name}" for name in services),
+        each_service="".join(f"      - {name}\n" for name in services),
+    )
+    for cig, name in agents.items():
+        text += _AGENT.format(name=name, role=ROLE_LABEL, label=CIG_LABEL, cig=_literal(cig))
+    text += "\nnetworks:\n  outside: {}\n  core: {internal: true}\n"
+    for n, name in enumerate(agents.values()):
+        subnet = f"${{SUBNET:-10.213}}.{n // 32}.{n % 32 * 8}/29"
+        own = f', ipam: {{config: [subnet: "{subnet}"]}}' if len(agents) > _POOL else ""
+        text += f"  {name}: {{internal: true{own}}}\n"
+    return text + "\nvolumes:\n" + "".join(f"  {name}: *seat\n" for name in services)
+
+
+def _literal(text: str) -> str:
+    """A YAML string that Compose will not interpolate. Only ASCII, as it may be read in any locale."""
+    escaped = (
+        char if char.isascii() else f"\\U{ord(char):08x}" for char in json.dumps(text, ensure_ascii=False)
+    )
+    return "".join(escaped).replace("$", "$$")

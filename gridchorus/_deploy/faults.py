@@ -1,0 +1,59 @@
+"""`gridchorus container`: faults on the containers of a running stack, and on no others."""
+
+from contextlib import closing
+from typing import Any
+
+from gridchorus._deploy.names import CIG_LABEL, ROLE_LABEL
+from gridchorus._errors import InputError, import_extra
+
+_PROJECT, _SERVICE = "com.docker.compose.project", "com.docker.compose.service"
+
+
+def inflict(action: str, target: str, project: str | None) -> str:
+    """Returns the name of the container."""
+    docker = import_extra("docker", "docker")
+    try:
+        with closing(docker.from_env()) as client:
+            container = _find(client, target, project)
+            if action in ("connect", "disconnect"):
+                getattr(_own_network(client, container), action)(container)
+            else:
+                getattr(container, action)()
+            return str(container.name)
+    except docker.errors.APIError as error:
+        raise InputError(f"Docker would not {action} {target}: {error.explanation}") from None
+    except docker.errors.DockerException as error:
+        raise InputError(f"cannot reach Docker ({error}); check that `docker ps` works") from None
+
+
+def _find(client: Any, target: str, project: str | None) -> Any:
+    ours = client.containers.list(all=True, filters={"label": [ROLE_LABEL, _PROJECT]}, ignore_removed=True)
+    running = sorted({each.labels[_PROJECT] for each in ours if each.status in ("running", "paused")})
+    if not running:
+        raise InputError("no gridchorus stack is running; start one with `docker compose up`")
+    if project is None and len(running) == 1:
+        project = running[0]
+    if project not in running:
+        cause = f"no gridchorus stack named {project!r} is" if project else "several stacks are"
+        raise InputError(f"{cause} running; give --project with one of: {', '.join(running)}")
+    stack = [
+        each
+        for each in ours
+        if each.labels[_PROJECT] == project and each.labels[ROLE_LABEL] in ("agent", "broker", "links")
+    ]
+    # A service's name wins, so that a CIG called "broker" cannot hide the broker.
+    known = {each.labels.get(label): each for label in (CIG_LABEL, _SERVICE) for each in stack}
+    if target not in known:
+        names = sorted(each.labels.get(CIG_LABEL, each.labels[_SERVICE]) for each in stack)
+        raise InputError(f"stack {project} has no target {target!r}; use one of: {', '.join(names)}")
+    return known[target]
+
+
+def _own_network(client: Any, container: Any) -> Any:
+    labels = container.labels
+    if labels[ROLE_LABEL] != "agent":
+        raise InputError("only an agent has a network of its own to lose; use pause or kill instead")
+    wanted = [f"{_PROJECT}={labels[_PROJECT]}", f"com.docker.compose.network={labels[_SERVICE]}"]
+    for network in client.networks.list(filters={"label": wanted}):
+        return network
+    raise InputError(f"the network of {labels[_SERVICE]} is gone; run `docker compose down` and start again")

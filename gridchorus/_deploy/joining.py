@@ -1,0 +1,61 @@
+"""`gridchorus join`: starts whichever participant a seat is for."""
+
+import runpy
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import msgspec
+
+from gridchorus._errors import InputError
+from gridchorus_wire.seat import Seat
+
+T = TypeVar("T")
+
+_REMEDY = "give the plant's, the link emulator's or an agent's folder, as `gridchorus deploy` wrote it"
+_PEERS = {"site": "gridchorus_agents", "names": "gridchorus_broker.emulator"}
+"""By a key that only their `config` has."""
+
+
+def join(path: Path, out: Path | None) -> int:
+    file = path / "seat.json" if path.is_dir() else path
+    seat = _read(file, Seat[Any])
+    keys = seat.config if isinstance(seat.config, dict) else {}
+    module = next((module for key, module in _PEERS.items() if key in keys), None)
+    if not module and "plant" not in keys:
+        raise InputError(f"{file} starts no participant; {_REMEDY}")
+    if module and out:
+        raise InputError(f"--out is for the plant, which alone writes a run folder; leave it out for {file}")
+    click.echo(f"Connecting to {seat.broker.host}:{seat.broker.port}, for up to {seat.patience:g} s.")
+    if not module:
+        return _join_as_plant(file, out)
+    sys.argv = [module, str(file)]
+    runpy.run_module(module, run_name="__main__")  # it exits with its own status
+    return 0
+
+
+def _join_as_plant(file: Path, out: Path | None) -> int:
+    from gridchorus._deploy.files import writing_into
+    from gridchorus._deploy.plant import run_plant
+    from gridchorus._results.folder import Setup, new_folder
+    from gridchorus_plant.config import PlantJob
+
+    seat = _read(file, Seat[PlantJob])
+    template = file.parent / seat.config.folder
+    name = _read(template / "setup.json", Setup).name
+    with writing_into(out := out or new_folder(Path("runs"), name)):
+        for source in filter(Path.is_file, template.iterdir()):
+            shutil.copyfile(source, out / source.name)
+    job = replace(seat.config, folder=str(out))
+    return run_plant(msgspec.structs.replace(seat, config=job), "external")
+
+
+def _read(file: Path, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(file.read_bytes(), type=kind)
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"cannot use {file}: {cause}; {_REMEDY}") from None

@@ -1,0 +1,44 @@
+"""`gridchorus deploy`: the files for a run on several machines."""
+
+from pathlib import Path
+
+from gridchorus._deploy.files import broker_folder, peer_folders, seat_file, write_files, writing_into
+from gridchorus._errors import InputError
+from gridchorus._results.folder import make_folder
+from gridchorus._running.brokers import Broker, parse_url
+from gridchorus._running.plan import make_plan, make_seats, new_run_id
+from gridchorus._scenario import Spec
+from gridchorus_broker.accounts import make_accounts
+from gridchorus_wire.seat import Clock, Seat
+
+_JOIN = 300.0
+"""Seconds that the plant waits for the others, whom somebody may be starting by hand."""
+_TEMPLATE = "template"
+_TLS = ("# The broker's own certificate and key: put them here.", "certfile broker.crt", "keyfile broker.key")
+
+
+def deploy(spec: Spec, out: Path, url: str, ca: Path | None, clock: Clock) -> list[str]:
+    """Returns the names of the folders that it wrote."""
+    if "://" not in url:
+        raise InputError("--broker: give the address that every machine will use, as mqtt[s]://host[:port]")
+    address, run = parse_url(url, ca), new_run_id()
+    # A user in the URL is one account for everybody, on a broker whose accounts are not ours to set.
+    accounts = None if address.username else make_accounts(run, list(spec.cigs))
+    broker = Broker("external", run, address, accounts)
+    seats = make_seats(make_plan(spec), run, clock, broker.access, _TEMPLATE, _JOIN)
+    observer = Seat(run=run, clock=clock, broker=broker.access("dashboard"), config=None)
+    folders = {
+        "plant": seat_file(seats["plant"]),
+        **peer_folders(spec, seats),
+        "observer": seat_file(observer),
+    }
+    if accounts:
+        interface = address.host if address.host in ("localhost", "127.0.0.1", "::1") else ""
+        folders["broker"] = broker_folder(accounts, interface, address.port, _TLS if address.tls else ())
+    with writing_into(out):
+        for name, files in folders.items():
+            (out / name).mkdir(0o700)
+            write_files(out / name, files, 0o600)
+        # Made here, so that the plant's machine needs no law.
+        make_folder(spec, out / "plant" / _TEMPLATE)
+    return list(folders)

@@ -1,0 +1,161 @@
+"""`python -m gridchorus._deploy.stack` is the plant's container, and each start of it is one run.
+
+It makes the credentials and hands every other container its files, through a volume in memory that
+only the two of them mount. See `follow` for the other side.
+"""
+
+import os
+import shlex
+import signal
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridchorus._deploy.names import agent_names
+from gridchorus._errors import InputError
+
+if TYPE_CHECKING:
+    from gridchorus._scenario import Spec
+    from gridchorus_wire.seat import Access, Clock
+
+_RUNS, _SEATS = Path("runs"), Path("/seats")
+_GUEST = 10001
+"""The user of the images."""
+_PORT = 1883
+_JOIN = 60.0
+_PEER_PATIENCE = 86_400.0
+"""The others are stopped when their seats go, so they can outwait any pause or disconnection."""
+
+
+def main() -> int:
+    _become_owner()
+    os.umask(0o022)
+    _withdraw(_SEATS.iterdir())
+
+    from gridchorus._results.folder import make_folder
+
+    spec, clock = _chosen()
+    if not os.access(_RUNS, os.W_OK):
+        raise InputError("the owner of the folder runs may not write to it; run: chmod u+rwx runs")
+    folder = make_folder(spec, None)
+    if os.getuid() == 0:
+        # Root keeps the folder, as under rootless Docker it stands for the user.
+        for path in (folder, *folder.iterdir()):
+            os.chown(path, -1, _GUEST)
+            path.chmod(path.stat().st_mode | 0o020)
+        _become(_GUEST, _GUEST)
+    try:
+        return _run(spec, clock, folder)
+    finally:
+        # The dashboard goes on showing the run.
+        _withdraw(path for path in _SEATS.iterdir() if path.name not in ("broker", "dashboard"))
+
+
+def _become_owner() -> None:
+    """Nobody knows before the start who owns the host's folder, which is why this begins as root."""
+    owner, project = _RUNS.stat(), Path("scenarios").stat()
+    if os.getuid() != 0:
+        return
+    if owner.st_uid == 0 and project.st_uid != 0 and not any(_RUNS.iterdir()):
+        os.chown(_RUNS, project.st_uid, project.st_gid)  # it was missing, so Docker made it
+        owner = project
+    if owner.st_uid != 0:
+        _become(owner.st_uid, owner.st_gid)
+
+
+def _become(user: int, group: int) -> None:
+    os.setgroups([])
+    os.setgid(group)
+    os.setuid(user)
+
+
+def _withdraw(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        for file in folder.iterdir():
+            file.unlink()
+
+
+def _chosen() -> tuple["Spec", "Clock"]:
+    from gridchorus._scenario import Source, notes
+    from gridchorus_plant.roster import listing
+
+    clock = os.environ["CLOCK"]
+    if clock not in ("wall", "virtual"):
+        raise InputError(f"CLOCK={clock}: use wall or virtual")
+    try:
+        changes = shlex.split(os.environ["SET"])
+    except ValueError as error:
+        raise InputError(f"SET: {error}; write KEY=VALUE words, quoted as in a shell") from None
+    source = Source.read(os.environ["SCENARIO"]).with_options(changes)
+    spec = source.resolve()
+    if homeless := [cig for cig, name in agent_names(spec.cigs).items() if not (_SEATS / name).is_dir()]:
+        raise InputError(
+            f"this stack has no container for {listing(homeless)} of scenario {spec.name}; "
+            "write a stack that has, with: gridchorus compose SCENARIO --out DIR"
+        )
+    for note in (*source.notes, *notes(spec)):
+        print(f"Note: {note}.")
+    return spec, "wall" if clock == "wall" else "virtual"
+
+
+def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
+    from msgspec.structs import replace
+
+    from gridchorus._dashboard.job import DashboardJob
+    from gridchorus._deploy.files import broker_folder, peer_folders, seat_file, write_files
+    from gridchorus._deploy.plant import run_plant
+    from gridchorus._running.brokers import Broker
+    from gridchorus._running.plan import make_plan, make_seats, new_run_id
+    from gridchorus_broker.accounts import make_accounts
+    from gridchorus_wire.seat import Access, Seat
+
+    run, port = new_run_id(), int(os.environ["DASHBOARD_PORT"])
+    accounts = make_accounts(run, list(spec.cigs))
+    access = Broker("mosquitto", run, Access(host="broker", port=_PORT), accounts).access
+    seats = make_seats(make_plan(spec), run, clock, access, folder, _JOIN + len(spec.cigs))
+    peers = peer_folders(spec, {user: replace(seat, patience=_PEER_PATIENCE) for user, seat in seats.items()})
+    job = DashboardJob(folder=str(folder.resolve()), host="0.0.0.0", port=port)
+    peers["dashboard"] = seat_file(Seat(run=run, clock=clock, broker=access("dashboard"), config=job))
+
+    def invite() -> None:
+        logging = ["log_type information", "log_type warning"]
+        write_files(_SEATS / "broker", broker_folder(accounts, "0.0.0.0", _PORT, logging), 0o644)
+        _await_broker(access("plant"))
+        for name, files in peers.items():
+            write_files(_SEATS / name, files, 0o644)
+        print(f"Watch it at http://127.0.0.1:{port}/")
+
+    status = run_plant(seats["plant"], "mosquitto", invite)
+    if status != 130:
+        print("The other containers stay up for the dashboard, until Ctrl-C or `docker compose down`.")
+    return status
+
+
+def _await_broker(access: "Access") -> None:
+    """Until it has the new passwords. One left up from the last run refuses them for a moment."""
+    from gridchorus_wire.mqtt import Connection, Refused
+
+    deadline = time.monotonic() + _JOIN
+    while True:
+        try:
+            Connection(access, [], patience=deadline - time.monotonic(), ride_through=False).close()
+            return
+        except Refused:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
+
+
+if __name__ == "__main__":
+    # Before the slow imports: a container's first process ignores signals that it has no handler for.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
