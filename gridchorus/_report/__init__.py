@@ -1,33 +1,21 @@
-"""Pictures of a run."""
+"""Pictures of runs: pages to explore, and figures to print."""
 
-import html
-import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridchorus._results.store import Store
+from gridchorus._report.pages import report_page
+from gridchorus._report.view import read_view
+from gridchorus._report.web import replace_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def figure(folder: Path) -> "Figure":
-    import numpy as np
-    from matplotlib.figure import Figure
-
-    store = Store(folder)
-    table = np.vstack([np.empty((0, len(store.columns) or 1)), *store.blocks()])
-    result = Figure(figsize=(9, 9), layout="constrained")
-    for axes, key in zip(result.subplots(4, sharex=True), ("f_hz", "v_v", "p_w", "q_var"), strict=True):
-        axes.plot(table[:, 0], store.per_cig(table, key))
-        axes.set_ylabel(key)
-    return result
-
-
 def write_report(folder: Path) -> None:
-    picture = io.StringIO()
-    figure(folder).savefig(picture, format="svg")
-    title = html.escape(Store(folder).setup.name)
-    (folder / "report.html").write_text(
-        f"<!doctype html><title>{title}</title>{picture.getvalue()}", encoding="utf-8"
-    )
+    replace_file(folder / "report.html", report_page(read_view(folder)).encode())
+
+
+def figure(folder: Path) -> "Figure":
+    from gridchorus._report.figures import run_figure  # every run ends in a report, and matplotlib is slow
+
+    return run_figure(read_view(folder))

@@ -1,0 +1,47 @@
+"""Writes the file that `--out` names, in the format that its ending names."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gridchorus._errors import InputError
+from gridchorus._report import look, words
+from gridchorus._report.pages import comparison_page, report_page
+from gridchorus._report.view import View
+from gridchorus._report.web import replace_file
+
+_KINDS = ("html", "png", "svg", "pdf")
+
+
+def check_target(out: Path, force: bool) -> None:
+    if _kind(out) not in _KINDS:
+        raise InputError(f"--out {out}: the ending chooses the format; use .html, .png, .svg or .pdf")
+    if out.exists() and not force:
+        raise InputError(f"{out} exists; choose another --out, or add --force to replace it")
+
+
+def save_run(view: View, out: Path) -> None:
+    if _kind(out) == "html":
+        return _write(out, report_page(view).encode())
+    from gridchorus._report.figures import render, run_figure
+
+    return _write(out, render(run_figure(view), _kind(out)))
+
+
+def save_comparison(views: Sequence[View], out: Path) -> None:
+    if _kind(out) == "html":
+        return _write(out, comparison_page(views).encode())
+    from gridchorus._report.figures import comparison_figure, render
+
+    return _write(out, render(comparison_figure(views, list(look.PANELS), words.labels(views)), _kind(out)))
+
+
+def _kind(out: Path) -> str:
+    return out.suffix.lower().removeprefix(".")
+
+
+def _write(out: Path, content: bytes) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(out, content)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}; choose another --out") from None

@@ -1,0 +1,105 @@
+"""Assembles pages that are one file each and load nothing. Users' text enters through `tag` or as JSON."""
+
+import base64
+import hashlib
+import html
+import importlib.util
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import msgspec
+
+from gridchorus._report import look
+from gridchorus._results.folder import Setup
+
+HERE = Path(__file__).parent
+_SHARED = ("dom.js", "charts.js", "layout.js", "diagram.js")
+
+
+class Html(str):
+    """Markup. Any other string is text."""
+
+
+def join(parts: Iterable[str]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else html.escape(part) for part in parts))
+
+
+def tag(name: str, *children: str, kind: str = "") -> Html:
+    """`kind` is the element's class."""
+    opening = f'{name} class="{html.escape(kind)}"' if kind else name
+    return Html(f"<{opening}>{join(children)}</{name}>")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Html:
+    """The first `left` columns are text; the rest are figures, set flush right."""
+
+    def line(cell: str, row: Sequence[str]) -> Html:
+        return tag("tr", *(tag(cell, text, kind="figure" * (n >= left)) for n, text in enumerate(row)))
+
+    whole = tag("table", tag("thead", line("th", header)), tag("tbody", *(line("td", row) for row in rows)))
+    return Html(f'<div class="scroll" tabindex="0">{whole}</div>')
+
+
+def fill(template: Path, **parts: str) -> Html:
+    text = Template(template.read_text(encoding="utf-8"))
+    return Html(text.substitute({key: join([part]) for key, part in parts.items()}))
+
+
+def scene(setup: Setup) -> dict[str, Any]:
+    """What the scripts need to know of a scenario."""
+    grid, colours = setup.grid, look.colours(len(setup.cigs))
+    return {
+        "name": setup.name,
+        "duration": setup.duration,
+        "period": setup.communication.period,
+        "cigs": [
+            {"name": name, "bus": cig.bus, "colour": colour, "law": cig.law, "rating": cig.rating}
+            for (name, cig), colour in zip(setup.cigs.items(), colours, strict=True)
+        ],
+        "lines": [{"name": k, "ends": [v.from_, v.to], "on": v.closed} for k, v in grid.lines.items()],
+        "loads": [{"name": k, "bus": v.bus, "on": v.on} for k, v in grid.loads.items()],
+        "limits": look.limits(setup),
+    }
+
+
+def page(title: str, body: Html, script: Path, data: dict[str, Any]) -> str:
+    """`script` finds `data` as DATA."""
+    data = data | {
+        "panels": {key: panel._asdict() for key, panel in look.PANELS.items()},
+        "outageColours": look.OUTAGE_COLOURS,
+        "named": look.NAMED,
+    }
+    ours = "\n".join(path.read_text(encoding="utf-8") for path in (*(HERE / n for n in _SHARED), script))
+    scripts = [_plotly(), ours]
+    hashes = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts)
+    return fill(
+        HERE / "page.html",
+        title=title,
+        allowed=" ".join(f"'sha256-{digest}'" for digest in hashes),
+        style=Html((HERE / "style.css").read_text(encoding="utf-8")),
+        body=body,
+        data=Html(msgspec.json.encode(data).decode().replace("<", "\\u003c")),
+        plotly=Html(scripts[0]),
+        script=Html(scripts[1]),
+    )
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """In one step, so that nobody is served half a page."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _plotly() -> str:
+    """Read from the package's files: its Python side is slow to import, and of no use here."""
+    package = importlib.util.find_spec("plotly")
+    if not (package and package.origin):
+        raise FileNotFoundError("plotly is not installed; run: pip install plotly")
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

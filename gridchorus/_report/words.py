@@ -1,0 +1,125 @@
+"""Events, outages and verdicts in plain text. Whoever shows these escapes them."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gridchorus._report.view import Outage, View
+from gridchorus._results import wording
+
+_EVENTS = {
+    "set_load": "{load} set to {values}",
+    "load_on": "{load} switched on",
+    "load_off": "{load} switched off",
+    "open_line": "{line} opened",
+    "close_line": "{line} closed",
+    "trip_cig": "{cig} disconnected",
+    "connect_cig": "{cig} told to connect",
+    "synchronised": "{cig} synchronised and connected",
+    "tripped": "{cig} tripped on {reason}",
+    "kill_agent": "agent {cig} killed",
+    "start_agent": "agent {cig} started",
+    "cut_link": "{link} cut",
+    "restore_link": "{link} restored",
+    "add_link": "{link} added",
+    "set_link": "{link} set to {values}",
+    "partition": "links between groups cut: {groups}",
+    "heal": "partition healed",
+}
+_VALUES = {
+    "r": ("R = {:.4g} Ω", 1),
+    "x": ("X = {:.4g} Ω", 1),
+    "l": ("L = {:.4g} mH", 1e3),
+    "p": ("{:g} kW", 1e-3),
+    "q": ("{:g} kvar", 1e-3),
+    "loss": ("{:g} % loss", 100),
+    "delay": ("{:g} ms delay", 1e3),
+    "jitter": ("{:g} ms jitter", 1e3),
+    "duplicate": ("{:g} % duplicates", 100),
+}
+
+
+def describe(event: dict[str, Any]) -> str:
+    values = [text.format(event[key] * scale) for key, (text, scale) in _VALUES.items() if key in event]
+    if "burst" in event:
+        values.append("burst loss" if event["burst"]["enter"] else "no burst loss")
+    ends = (" → " if event.get("one_way") else " – ").join(event.get("link", ()))
+    parts = {
+        "values": ", ".join(values),
+        "link": f"link {ends}" if ends else "every link",
+        "groups": " | ".join(", ".join(group) for group in event.get("groups", ())),
+    }
+    return _EVENTS.get(event["do"], "{do}").format_map(event | parts)
+
+
+def moments(view: View) -> list[tuple[float, list[str]]]:
+    """Each time at which something happened, and what."""
+    marks = [
+        (time, "a stage of the control law starts") for time in view.setup.milestones if 0 < time < view.end
+    ]
+    marks += [(event["at"], describe(event)) for event in view.events]
+    marks.sort(key=lambda mark: mark[0])
+    return [(time, [text for _, text in group]) for time, group in itertools.groupby(marks, lambda m: m[0])]
+
+
+def listed(items: Sequence[str], most: int, glue: str = "; ") -> str:
+    return glue.join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+class Bar(NamedTuple):
+    label: str
+    kind: str
+    start: float
+    stop: float
+
+
+def bars(view: View) -> list[Bar]:
+    """The outages as a timeline. Both directions of a link, cut together, make one bar."""
+    result, known = [], set(view.outages)
+    for outage in sorted(view.outages, key=lambda outage: outage.start):
+        who = outage.who
+        if outage.kind != "cut":
+            label = f"{who[0]} off the grid" if outage.kind == "off" else f"agent {who[0]} dead"
+        elif Outage("cut", who[::-1], outage.start, outage.stop) not in known:
+            label = f"{who[0]} → {who[1]} cut"
+        elif who[0] < who[1]:
+            label = f"{who[0]} – {who[1]} cut"
+        else:
+            continue
+        result.append(Bar(label, outage.kind, outage.start, view.end if outage.stop is None else outage.stop))
+    return result
+
+
+def verdict(summary: dict[str, Any]) -> tuple[str, str]:
+    """A word or two, and a sentence."""
+    if not summary["finished"]:
+        return (
+            "Unfinished",
+            f"The run is still going, or was killed. Its trace ends at {summary['time_s']:g} s.",
+        )
+    if summary["status"] != "completed":
+        sentence = f"The run {wording.problems(summary)[0]}".replace("run interrupted", "run was interrupted")
+        return summary["status"].capitalize(), sentence.rstrip(".") + "."
+    met = [row["met"] for row in summary["expectations"]]
+    ran = f"Ran all {summary['time_s']:g} s"
+    if not met:
+        return "Completed", f"{ran}. The scenario states no expectations."
+    count = f"{sum(met)} of {len(met)} expectation{'s' * (len(met) > 1)}"
+    return "Passed" if all(met) else "Missed", f"{ran} and met {count}."
+
+
+def labels(views: Sequence[View]) -> list[str]:
+    """The shortest names that tell runs apart: the scenario's, the folder's, or the path."""
+    for names in ([view.setup.name for view in views], [view.folder.resolve().name for view in views]):
+        if len(set(names)) == len(views):
+            return names
+    return [str(view.folder) for view in views]
+
+
+def final_table(views: Sequence[View]) -> tuple[list[str], list[list[str]]]:
+    """Header and rows: each run's metrics at the end of its last interval."""
+    header, rows = wording.interval_table({})[0], []
+    for label, view in zip(labels(views), views, strict=True):
+        last = (wording.interval_table(view.summary)[1] or [["none"] * len(header)])[-1]
+        rows.append([label, verdict(view.summary)[0], *last])
+    return ["Run", "Verdict", *header], rows
