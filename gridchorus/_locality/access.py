@@ -1,0 +1,181 @@
+"""What each agent's credentials can read and write, tried on a broker of its own.
+
+A broker refuses in silence. So each refusal stands beside a message on the same topic that does arrive,
+and silence counts only once a later message has come the same way.
+"""
+
+import time
+from collections.abc import Callable, Collection, Iterable
+from contextlib import ExitStack
+
+import msgspec
+
+from gridchorus._locality import Finding
+from gridchorus._running.brokers import AUDITOR, Broker, open_broker
+from gridchorus._running.plan import new_run_id
+from gridchorus_broker.accounts import agent_user
+from gridchorus_broker.links import LinksConfig
+from gridchorus_broker.settings import Communication
+from gridchorus_wire.child import Child
+from gridchorus_wire.messages import Inbox, Round, WireError, decode
+from gridchorus_wire.mqtt import Connection, Delivery
+from gridchorus_wire.seat import Failure, Seat
+from gridchorus_wire.topics import Topics
+
+PATIENCE = 30.0
+"""Seconds in which nothing at all arrives, after which what is still due counts as missing."""
+
+
+def check_access(choice: str, config: LinksConfig) -> Finding:
+    with open_broker(choice, new_run_id(), config.names) as broker, ExitStack() as stack:
+        probe = _Probe(broker, config.names, stack)
+        try:
+            evidence = f"on {broker.kind}: {probe.topics()}; {probe.emulator(config)}"
+        except (Failure, WireError) as error:
+            return Finding("Access", "not completed", [*probe.problems, str(error)])
+    return Finding("Access", evidence, probe.problems)
+
+
+class _Probe:
+    def __init__(self, broker: Broker, names: Collection[str], stack: ExitStack) -> None:
+        self.problems: list[str] = []
+        self._broker, self._names, self._stack = broker, names, stack
+        self._topics = topics = Topics(broker.run)
+        # Written out here, not read from the accounts, which are what is on trial.
+        self._routes: dict[str, tuple[str, str]] = {
+            topics.round: ("plant", "links"),
+            topics.links_order: ("plant", "links"),
+            topics.traffic: ("links", "plant"),
+            topics.links_hello: ("links", "plant"),
+            topics.snapshot: ("plant", "dashboard"),
+            topics.command: ("dashboard", "plant"),
+        }
+        """Each topic's writer and reader."""
+        for name in names:
+            for kind, other in (("sample", "plant"), ("order", "plant"), ("inbox", "links")):
+                self._routes[topics.agent(name, kind)] = other, agent_user(name)
+            for kind, other in (("reply", "plant"), ("hello", "plant"), ("outbox", "links")):
+                self._routes[topics.agent(name, kind)] = agent_user(name), other
+        self._clients = {
+            user: stack.enter_context(Connection(broker.access(user), ["#"], patience=5, ride_through=False))
+            for user in ("plant", "links", "dashboard", AUDITOR, *map(agent_user, names))
+        }
+        self._heard: dict[str, set[Delivery]] = {user: set() for user in self._clients}
+
+    def topics(self) -> str:
+        """Each agent subscribes to everything, and publishes on every topic that is not its to write."""
+        agents, routes = [agent_user(name) for name in self._names], self._routes
+        forged = 0
+        for user in agents:
+            for topic in (*routes, "elsewhere", f"{self._topics.snapshot}/elsewhere"):
+                if topic not in routes or routes[topic][0] != user:
+                    self._clients[user].publish(topic, b"forged by " + user.encode())
+                    forged += 1
+        # The first wave shows that the broker is past the forgeries, so the second comes after them on each
+        # topic. The third comes after whatever the second leaked.
+        for wave in (b"first", b"second", b"third"):
+            for topic, (writer, _) in routes.items():
+                self._clients[writer].publish(topic, wave)
+            self._await_wave(wave)
+
+        for user, heard in self._heard.items():
+            for topic, payload in sorted(heard):
+                if payload.startswith(b"forged"):
+                    self.problems.append(f"{user} received a message on {_short(topic)} {payload.decode()}")
+                elif user in agents and payload == b"second" and routes[topic][1] != user:
+                    self.problems.append(f"{user} can read {_short(topic)}")
+        self._strangers(agents)
+        return (
+            f"{len(agents)} wildcard subscriptions, {forged:,} forged and {len(routes)} rightful publications"
+        )
+
+    def emulator(self, config: LinksConfig) -> str:
+        """Each agent addresses every other through the real link emulator, under another's name."""
+        names, topics, run = config.names, self._topics, self._broker.run
+        links = config.communication.links or ((names[0], names[1]),)
+        self._start_emulator(
+            LinksConfig(names=names, communication=Communication(period=1, links=links), seed=0)
+        )
+        edges = {*links, *((b, a) for a, b in links)}
+        # The second round has a link less, so that even a complete graph has non-neighbours.
+        cut = {"at": 0.0, "do": "cut_link", "link": links[0]}
+        rounds = [(edges, []), (edges - {links[0], links[0][::-1]}, [cut])]
+        for tick, (up, events) in enumerate(rounds):
+            for heard in self._heard.values():
+                heard.clear()
+            self._clients["plant"].publish(topics.round, Round(run, tick, [], 0, events, False))
+            for n, name in enumerate(names):
+                each = {other: {"from": float(n), "to": float(k)} for k, other in enumerate(names)}
+                outbox = {"run": run, "tick": tick, "all": {}, "each": each, "sender": names[n - 1]}
+                self._clients[agent_user(name)].publish(
+                    topics.agent(name, "outbox"), msgspec.msgpack.encode(outbox)
+                )
+            self._await(lambda: (f"{name}'s inbox" for name in names if not self._inboxes(name)))
+            for k, name in enumerate(names):
+                got = [(m.sender, m.values) for inbox in self._inboxes(name) for m in inbox.messages]
+                due = [
+                    (a, {"from": float(n), "to": float(k)}) for n, a in enumerate(names) if (a, name) in up
+                ]
+                self.problems += [
+                    f"the link emulator gave {name} a message, as from {sender}, that no neighbour sent it"
+                    for sender, values in got
+                    if (sender, values) not in due
+                ]
+                self.problems += [
+                    f"{name} did not hear its neighbour {pair[0]}" for pair in due if pair not in got
+                ]
+        pairs = len(names) * (len(names) - 1)
+        return f"{sum(pairs - len(up) for up, _ in rounds):,} messages to non-neighbours"
+
+    def _strangers(self, agents: list[str]) -> None:
+        """The rules would mean nothing if one could log in as somebody else."""
+        own = self._broker.access(agents[0])
+        for what, access in (
+            ("with no name or password", self._broker.address),
+            (f"as {agents[1]} with {agents[0]}'s password", msgspec.structs.replace(own, username=agents[1])),
+        ):
+            try:
+                Connection(access, [], patience=0, ride_through=False).close()
+            except Failure:
+                continue
+            self.problems.append(f"the broker accepts a login {what}")
+
+    def _start_emulator(self, config: LinksConfig) -> None:
+        child = Child("the link emulator", ["gridchorus_broker.emulator", "-"])
+        self._stack.callback(child.kill)
+        seat = Seat(run=self._broker.run, clock="virtual", broker=self._broker.access("links"), config=config)
+        child.give(msgspec.json.encode(seat))
+        heard = self._heard["plant"]
+        heard.clear()
+        self._await(lambda: () if self._topics.links_hello in dict(heard) else ["the link emulator's hello"])
+
+    def _inboxes(self, name: str) -> list[Inbox]:
+        own, run = self._topics.agent(name, "inbox"), self._broker.run
+        return [
+            decode(Inbox, payload, run) for topic, payload in self._heard[agent_user(name)] if topic == own
+        ]
+
+    def _await_wave(self, wave: bytes) -> None:
+        self._await(
+            lambda: (
+                f"{writer}'s message to {user} on {_short(topic)}"
+                for topic, (writer, reader) in self._routes.items()
+                for user in (reader, AUDITOR)
+                if (topic, wave) not in self._heard[user]
+            )
+        )
+
+    def _await(self, missing: Callable[[], Iterable[str]]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while first := next(iter(missing()), None):
+            if time.monotonic() > deadline:
+                raise Failure(f"a positive control failed: {first} did not arrive within {PATIENCE:g} s")
+            for user, client in self._clients.items():
+                if arrived := client.receive(0.001):
+                    self._heard[user].update(arrived)
+                    deadline = time.monotonic() + PATIENCE
+
+
+def _short(topic: str) -> str:
+    """Without the run's id."""
+    return topic.split("/", 2)[-1]

@@ -1,0 +1,74 @@
+"""Runs a scenario once over MQTT, and makes the four checks."""
+
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridchorus._errors import InputError
+from gridchorus._locality import Finding
+from gridchorus._locality.access import check_access
+from gridchorus._locality.causality import Causality
+from gridchorus._locality.graph import Edge, Graph
+from gridchorus._locality.recording import Recording, Tap
+from gridchorus._locality.replay import check_replay
+from gridchorus._locality.traffic import check_traffic, count_deliveries
+from gridchorus._results import wording
+from gridchorus._running.brokers import PRIVATE
+from gridchorus._running.execute import execute
+from gridchorus._running.plan import make_plan
+from gridchorus._scenario.model import Spec
+from gridchorus_agents._registry import find_law
+from gridchorus_wire.seat import Failure
+
+
+@dataclass(frozen=True)
+class Audit:
+    findings: list[Finding]
+    heard: Counter[Edge]
+    notes: list[str]
+
+
+def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick: None) -> Audit:
+    """Raises Failure if there is no whole recording to judge. `progress` counts to twice the ticks."""
+    if broker not in PRIVATE:
+        raise InputError(
+            "--broker: locality publishes forged messages and needs every password, so it uses only "
+            f"a broker that it starts itself; choose {', '.join(PRIVATE)}"
+        )
+    if len(spec.cigs) < 2:
+        raise InputError(f"{spec.name} has one CIG, so there is nobody to keep it apart from; add another")
+    began = time.monotonic()
+    recording, notes = record(spec, broker, progress)
+    # No later process does more work than the run did.
+    patience = 60 + 10 * (time.monotonic() - began)
+    plan, graph = make_plan(spec), Graph(spec.communication, spec.events)
+    fields = {name: find_law(cig.control.law).fields for name, cig in spec.cigs.items()}
+    checks = (
+        lambda: check_access(broker, plan.links),
+        lambda: check_traffic(recording, graph, fields),
+        lambda: check_replay(recording, plan.agents, patience),
+        Causality(recording, plan, spec.events, patience).check,
+    )
+    findings = []
+    for check in checks:
+        findings.append(check())
+        progress(spec.ticks + spec.ticks * len(findings) // len(checks))
+    return Audit(findings, count_deliveries(recording), notes)
+
+
+def record(spec: Spec, broker: str, progress: Callable[[int], None]) -> tuple[Recording, list[str]]:
+    tap = Tap()
+    with tempfile.TemporaryDirectory(prefix="gridchorus-") as folder:
+        run = execute(
+            spec, Path(folder), broker=broker, report=False, progress=progress, observers=[tap.listen]
+        )
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    if run.status == "failed":
+        raise Failure(f"the run {wording.problems(run.summary)[0]}")
+    # An unstable controller can be as local as a stable one.
+    notes = [f"the checks end where the run {run.summary['message']}"] if run.status == "diverged" else []
+    return tap.recording(list(spec.cigs), run.summary["ticks"]), notes

@@ -1,0 +1,106 @@
+"""The communication graph over time, worked out from the scenario.
+
+This repeats what the link emulator does, on purpose: a check that used its code would share its mistakes.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Sequence
+
+from gridchorus_broker.settings import Communication
+from gridchorus_wire.events import Event, FaultChange, LinkEvent, Partition, SetLink, SwitchLink
+from gridchorus_wire.units import first_tick
+
+Edge = tuple[str, str]
+"""Sender and receiver."""
+
+
+class Graph:
+    def __init__(self, settings: Communication, events: Iterable[Event]) -> None:
+        self._settings = settings
+        self._new_delay = settings.delay
+        self._delay = {edge: settings.delay for link in settings.links for edge in _edges(link, False)}
+        self._cut: set[Edge] = set()
+        self._groups: Sequence[Sequence[str]] = ()
+        self._bridges: set[Edge] = set()
+        """Restored across the partition that is in force."""
+        for change in settings.per_link:
+            self._set_delay(change)
+        eras = {0: self._standing()}
+        timed = [(first_tick(e.at, settings.period), e) for e in events if isinstance(e, LinkEvent)]
+        for tick, event in sorted(timed, key=lambda pair: pair[0]):
+            self._apply(event)
+            eras[tick] = self._standing()
+        self.changes = list(eras)
+        """The ticks from which each form of the graph stands."""
+        self._eras = list(eras.values())
+
+    def at(self, tick: int) -> dict[Edge, int]:
+        """The edges that are up, each with the fewest rounds that its delay holds a message back."""
+        return self._eras[bisect_right(self.changes, tick) - 1]
+
+    def stands(self, edge: Edge, first: int, last: int) -> bool:
+        """Whether the edge is up at every tick from `first` to `last`."""
+        eras = self._eras[bisect_right(self.changes, first) - 1 : bisect_right(self.changes, last)]
+        return all(edge in era for era in eras)
+
+    def cone(
+        self, sources: Collection[str], start: int, present: Sequence[Collection[str]]
+    ) -> dict[str, int]:
+        """The first step at which news from `start` on can show in each agent; others never hear it.
+
+        Step 2t is what an agent tells at tick t, and step 2t + 1 its setpoints. `present` is by tick.
+        """
+        first = dict.fromkeys(sources, 2 * start)
+        for tick in range(start, len(present)):
+            for (a, b), rounds in self.at(tick).items():
+                due = tick + rounds
+                if first.get(a, math.inf) > 2 * tick or first.get(b, math.inf) <= 2 * due + 1:
+                    continue
+                # Jitter may hold a message back until its receiver is there, so only the sender must be.
+                if a in present[tick] and due < len(present) and self.stands((a, b), tick, due):
+                    first[b] = 2 * due + 1
+        return first
+
+    def hops(self, source: str, tick: int) -> dict[str, int]:
+        """How many links away each agent is that `source` can reach."""
+        found, edges, distance = {source: 0}, self.at(tick), 0
+        while reached := {b for a, b in edges if a in found and b not in found}:
+            distance += 1
+            found |= dict.fromkeys(reached, distance)
+        return found
+
+    def _apply(self, event: LinkEvent) -> None:
+        if isinstance(event, SetLink):
+            self._set_delay(event)
+        elif isinstance(event, SwitchLink):
+            edges = _edges(event.link, event.one_way)
+            if event.do == "add_link":
+                self._delay = dict.fromkeys(edges, self._new_delay) | self._delay
+            if event.do == "restore_link":
+                self._bridges |= edges & self._delay.keys()
+            self._cut = self._cut | edges if event.do == "cut_link" else self._cut - edges
+        else:
+            self._groups = event.groups if isinstance(event, Partition) else ()
+            self._bridges = set()
+
+    def _set_delay(self, change: FaultChange) -> None:
+        if change.delay is None:
+            return
+        if change.link is None:
+            self._new_delay = change.delay
+        edges = self._delay.keys() & (_edges(change.link, change.one_way) if change.link else self._delay)
+        self._delay |= dict.fromkeys(edges, change.delay)
+
+    def _standing(self) -> dict[Edge, int]:
+        window, period = self._settings.listening, self._settings.period
+        return {
+            (a, b): math.floor(round((delay - window) / period, 9)) + 1
+            for (a, b), delay in self._delay.items()
+            if (a, b) not in self._cut
+            and ((a, b) in self._bridges or all((a in group) == (b in group) for group in self._groups))
+        }
+
+
+def _edges(link: Edge, one_way: bool) -> set[Edge]:
+    return {link} if one_way else {link, (link[1], link[0])}
