@@ -1,10 +1,14 @@
-from contextlib import ExitStack
+import sys
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from gridchorus._cli import _options
+from gridchorus._errors import InputError
 
 
 @click.command("run")
@@ -18,12 +22,27 @@ from gridchorus._cli import _options
 @_options.broker_option
 @_options.ca_option
 @_options.set_option
-def command(scenario: str, out: Path | None, changes: tuple[str, ...], **options: Any) -> int:
+@click.option(
+    "--live", is_flag=True, help="Serve a dashboard, and use the wall clock unless --clock is given."
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    help="The dashboard's port.  [default: 8050, or any if that is taken]",
+)
+def command(
+    scenario: str, out: Path | None, changes: tuple[str, ...], live: bool, port: int | None, **options: Any
+) -> int:
     """Run a scenario.
 
     SCENARIO is a file, or the name of a shipped one such as case1.
     """
     from gridchorus._running import start_plant
+
+    if port is not None and not live:
+        raise InputError("--port is the dashboard's port; add --live")
+    if live and click.get_current_context().get_parameter_source("clock") is ParameterSource.DEFAULT:
+        options["clock"] = "wall"
 
     with ExitStack() as stack:
         plant = None
@@ -38,6 +57,17 @@ def command(scenario: str, out: Path | None, changes: tuple[str, ...], **options
         spec = load_spec(scenario, changes)
         for note in notes(spec):
             click.echo(f"Note: {note}", err=True)
+        if live:
+            from gridchorus._dashboard.launch import open_dashboard
+
+            dashboard = stack.enter_context(open_dashboard(spec.name, out, port, options["clock"]))
+            out, options["observers"] = dashboard.folder, [dashboard.observe]
         with progress_bar(spec.name, spec.ticks) as progress:
             run = execute(spec, out, progress=progress, plant=plant, **options)
-        return print_outcome(run.folder, run.summary)
+        status = print_outcome(run.folder, run.summary)
+        if live and run.status != "interrupted" and sys.stdout.isatty() and dashboard.alive():
+            with suppress(KeyboardInterrupt):
+                click.echo(f"The dashboard stays at {dashboard.url} until you press Ctrl-C.")
+                while dashboard.alive():
+                    time.sleep(0.2)
+        return status

@@ -129,15 +129,16 @@ def _styles(view: View) -> list[dict[str, Any]]:
 
 
 def _legend(figure: Figure, views: Sequence[View]) -> None:
-    entries = {}
+    entries: dict[tuple[str, str], Line2D] = {}
     for view in views:
         named = list(zip(view.setup.cigs, _styles(view), strict=True))
         if len(named) > look.NAMED:  # samples of the colour scale
             named = [named[round(n)] for n in np.linspace(0, len(named) - 1, 6)]
         entries |= {(name, style["color"]): Line2D([], [], **style) for name, style in named}
     names = [_literal(name) for name, _ in entries]
+    place: Any = "outside upper center"  # matplotlib's stubs lack this one
     figure.legend(
-        list(entries.values()), names, loc="outside upper center", ncols=look.NAMED, handlelength=2.8
+        list(entries.values()), names, loc=place, ncols=look.NAMED, handlelength=2.8
     )
 
 

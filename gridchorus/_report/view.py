@@ -65,7 +65,8 @@ def _complete(store: Store) -> None:
     summary = store.summary
     end = summary.setdefault("time_s", last_time(store.folder))
     if "events" not in summary and end:
-        from ruamel.yaml import YAML, YAMLError
+        from ruamel.yaml import YAML
+        from ruamel.yaml.error import YAMLError
 
         # Plain YAML, as the scenario reader would run the law's code.
         with contextlib.suppress(OSError, YAMLError, KeyError, TypeError, ValueError, AttributeError):
