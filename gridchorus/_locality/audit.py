@@ -46,7 +46,7 @@ def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick
     patience = 60 + 10 * (time.monotonic() - began)
     plan, graph = make_plan(spec), Graph(spec.communication, spec.events)
     fields = {name: find_law(cig.control.law).fields for name, cig in spec.cigs.items()}
-    checks = (
+    checks: tuple[Callable[[], Finding], ...] = (
         lambda: check_access(broker, plan.links),
         lambda: check_traffic(recording, graph, fields),
         lambda: check_replay(recording, plan.agents, patience),

@@ -1,0 +1,143 @@
+"""`gridchorus sweep`."""
+
+import math
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+import click
+
+from gridchorus._cli import _options
+from gridchorus._errors import InputError, import_extra
+from gridchorus._scenario.model import Metric
+
+if TYPE_CHECKING:
+    from gridchorus._sweep.journal import Journal
+    from gridchorus._sweep.points import Point
+
+_LISTED = 5
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="A key's values, as in communication.loss=0,0.1,0.3, or a range FIRST:LAST[:STEP], as in seed=1:5.",
+)
+@_options.set_option
+@click.option(
+    "--metric",
+    type=click.Choice(get_args(Metric)),
+    default="mean_voltage_error",
+    metavar="METRIC",
+    help=f"What to plot: {', '.join(get_args(Metric))}.  [default: mean_voltage_error]",
+)
+@click.option("--at", type=float, metavar="SECONDS", help="When metrics are read.  [default: the end]")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: the local cores]")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    help="The sweep's folder; an earlier sweep there is resumed.  [default: a new one under runs/]",
+)
+@_options.force_option
+def command(
+    scenario: str,
+    vary: tuple[str, ...],
+    changes: tuple[str, ...],
+    metric: Metric,
+    at: float | None,
+    scheduler: str | None,
+    out: Path | None,
+    force: bool,
+) -> int:
+    """Run a scenario for every combination of some keys' values.
+
+    Writes a table and a plot. A run that diverges or misses an expectation is a result like any other.
+    """
+    from gridchorus._results.folder import new_folder
+    from gridchorus._scenario import Source
+    from gridchorus._sweep import plot
+    from gridchorus._sweep.axes import read_axes
+    from gridchorus._sweep.journal import PLOT, TABLE, Journal
+    from gridchorus._sweep.points import make_points
+    from gridchorus._sweep.table import write_table
+
+    axes = read_axes(vary)
+    if both := axes.keys() & {change.partition("=")[0].strip() for change in changes}:
+        raise InputError(f"{min(both)} is given to both --set and --vary; leave one out")
+    if at is not None and not 0 <= at < math.inf:
+        raise InputError(f"--at {at:g}: give a time within the run, in seconds")
+    source = Source.read(scenario).with_options(changes)
+    points, notes = make_points(source, axes, at)
+    import_extra("distributed", "sweep")
+    if len({point.digest for point in points}) < len(points):
+        notes.append("some points are the same scenario and share a run; is a varied key overridden?")
+    for note in notes[:_LISTED]:
+        click.echo(f"Note: {note}", err=True)
+
+    folder = out or new_folder(Path("runs"), f"{source.name}-sweep")
+    journal = Journal(folder, points, force)
+    try:
+        problems = _run(points, journal, scheduler, folder)
+    finally:
+        results = [
+            (point.values, journal.rows[point.digest]) for point in points if point.digest in journal.rows
+        ]
+        if results:
+            write_table(folder / TABLE, results)
+            (folder / PLOT).unlink(missing_ok=True)  # it would show another table
+        if len(results) < len(points):
+            done = f"{len(results)} of {len(points)} runs are done"
+            click.echo(f"{done}. To go on, repeat the command with --out {folder} and no --force.", err=True)
+
+    problems += [
+        f"{point}: {row['message']}"
+        for point in points
+        if (row := journal.rows.get(point.digest)) and row["status"] == "failed"
+    ]
+    for problem in problems[:_LISTED]:
+        click.echo(f"Error: {problem}", err=True)
+    if len(problems) > _LISTED:
+        click.echo(f"... and {len(problems) - _LISTED} more.", err=True)
+    if results:
+        tally = Counter(row["status"] for _, row in results)
+        click.echo(", ".join(f"{count} {status}" for status, count in sorted(tally.items())) + ".")
+        click.echo(f"Table: {folder / TABLE}")
+        if math.prod(len(axes[key]) for key in plot.plotted_keys(axes)[2:]) > plot.MAX_PANELS:
+            click.echo(f"No plot: it would have more than {plot.MAX_PANELS} panels.")
+        else:
+            plot.draw(axes, results, metric, at, source.name).savefig(folder / PLOT, dpi=130)
+            click.echo(f"Plot: {folder / PLOT}")
+    return int(bool(problems))
+
+
+def _run(points: "list[Point]", journal: "Journal", scheduler: str | None, folder: Path) -> list[str]:
+    """Runs what the journal lacks. Returns why any point still has no result."""
+    from gridchorus._cli._console import progress_bar
+    from gridchorus._sweep.cluster import open_client, results
+    from gridchorus_wire.seat import Failure
+
+    todo = {point.digest: point for point in points if point.digest not in journal.rows}
+    click.echo(f"{len(todo)} runs to do, {len(journal.rows)} already in {folder}.", err=True)
+    if not todo:
+        return []
+    problems = []
+    with open_client(scheduler, len(todo)) as client, progress_bar("Runs", len(todo)) as progress:
+        try:
+            tasks = {digest: point.task for digest, point in todo.items()}
+            for done, (digest, outcome) in enumerate(results(client, tasks), 1):
+                if isinstance(outcome, str):
+                    problems.append(f"{todo[digest]}: no result: {outcome}")
+                else:
+                    journal.add(todo[digest], outcome)
+                progress(done)
+                if not sys.stderr.isatty():  # a batch job's log, where no bar shows
+                    status = "no result" if isinstance(outcome, str) else outcome["status"]
+                    click.echo(f"{done}/{len(todo)} {todo[digest]}: {status}", err=True)
+        except Failure as error:
+            problems.insert(0, str(error))
+    return problems

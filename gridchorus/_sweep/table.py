@@ -1,0 +1,27 @@
+"""results.csv: a row for each finished run."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from gridchorus._sweep import Row
+from gridchorus._sweep.axes import NUMBER
+
+Results = Sequence[tuple[dict[str, str], Row]]
+"""Each finished point's values and row."""
+
+
+def write_table(file: Path, results: Results) -> None:
+    rows = [values | row for values, row in results]
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream).writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) and not re.fullmatch(NUMBER, value):
+        return f"'{value}"
+    return value
