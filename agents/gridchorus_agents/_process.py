@@ -69,7 +69,7 @@ class _Agent:
             if sample and sample.instance == self._instance and sample.tick > self._tick:
                 self._begin(sample)
             if self._open:
-                heard = bool(self._inboxes) and self._inboxes[-1].tick >= self._tick
+                heard = any(inbox.tick >= self._tick for inbox in self._inboxes)
                 if heard or time.monotonic() > self._act_by:
                     self._finish(deaf=not heard)
         raise Failure(f"no word from the plant for {patience:g} s")
@@ -91,8 +91,10 @@ class _Agent:
         self._connection.publish(self._topics["outbox"], Outbox(self._seat.run, self._tick, common, each))
 
     def _finish(self, deaf: bool) -> None:
-        messages = [message for inbox in self._inboxes for message in inbox.messages]
-        self._inboxes, self._open, self._act_by = [], False, math.inf
+        # An agent that lags may already hold later inboxes, and a law must never hear from its future.
+        messages = [said for inbox in self._inboxes if inbox.tick <= self._tick for said in inbox.messages]
+        self._inboxes = [inbox for inbox in self._inboxes if inbox.tick > self._tick]
+        self._open, self._act_by = False, math.inf
         setpoints, records = self._controller.act(messages)
         reply = Reply(self._seat.run, self._tick, setpoints, records, deaf)
         self._connection.publish(self._topics["reply"], reply)

@@ -14,17 +14,21 @@ from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 PENALTY = 0.5
 """ρ of the estimator. Both ends of a link must use the same."""
 _RELAXATION = 0.5
+_PINNING = 0.25
+"""Every CIG's. Four of them pull on the frequency as hard as the paper's single leader."""
 _SILENCE = 1.0
-"""Seconds without a message, and at least `_SILENT_TICKS` rounds, after which a neighbour is dropped."""
 _SILENT_TICKS = 40
+"""A neighbour is dropped after `_SILENCE` seconds without a message, but no fewer rounds than this."""
+_MAX_PATIENCE = 8
+"""That time doubles, up to this factor, whenever a dropped neighbour turns out to be there after all."""
 
 
 @dataclass
 class _Neighbour:
     said: Message
     heard: int
-    z: float
-    """This link's pull on the estimate."""
+    z: float | None = None
+    """This link's pull on the estimate. None until the neighbour shows that it hears us too."""
 
 
 class Resilient(Dispatch):
@@ -32,21 +36,26 @@ class Resilient(Dispatch):
 
     def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
         super().__init__(settings, site, first)
+        self.silence = max(round(_SILENCE / site.period), _SILENT_TICKS)
+        self.patience: dict[str, int] = {}
         self.neighbours: dict[str, _Neighbour] = {}
         for key, z in site.preset.items():
             if (name := key.removeprefix("z:")) != key:
                 said = Message(name, first.tick, {"omega_set": self.omega_set, "d": self.d, "wave": z})
                 self.neighbours[name] = _Neighbour(said, first.tick, z)
-        self.patience = max(round(_SILENCE / site.period), _SILENT_TICKS)
 
     def tell(self, now: Measurement) -> Values:
-        pull = sum(neighbour.z for neighbour in self.neighbours.values())
-        self.v_estimate = (now.v + pull) / (1 + PENALTY * len(self.neighbours))
-        return {"omega_set": self.omega_set, "d": self.d, "wave": PENALTY * self.v_estimate}
+        # Relaxed ADMM for min Σ (x_i − v_i)² with x_i = x_j on every link; the minimum is the mean.
+        pulls = [neighbour.z for neighbour in self.neighbours.values() if neighbour.z is not None]
+        self.v_estimate = (now.v + sum(pulls)) / (1 + PENALTY * len(pulls))
+        return {"omega_set": self.omega_set, "d": self.d}
 
     def tell_each(self) -> Mapping[str, Values]:
-        doubled = 2 * PENALTY * self.v_estimate
-        return {name: {"wave": doubled - neighbour.z} for name, neighbour in self.neighbours.items()}
+        neutral = PENALTY * self.v_estimate
+        return {
+            name: {"wave": neutral if neighbour.z is None else 2 * neutral - neighbour.z}
+            for name, neighbour in self.neighbours.items()
+        }
 
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
         site, frequency = self.site, self.settings.frequency
@@ -54,28 +63,34 @@ class Resilient(Dispatch):
         omega_pull = d_pull = 0.0
         for neighbour in self.neighbours.values():
             said = neighbour.said.values
-            age = (now.tick - neighbour.said.tick) * site.period
-            weight = site.period / (len(self.neighbours) * (age + 2 * site.period))
-            neighbour.z += _RELAXATION * (said["wave"] - neighbour.z)
+            if "wave" not in said:
+                neighbour.z = None
+            else:
+                z = PENALTY * self.v_estimate if neighbour.z is None else neighbour.z
+                neighbour.z = z + _RELAXATION * (said["wave"] - z)
+            # The weights sum to at most a half, so no delay can destabilise them, and old news moves little.
+            weight = 1 / (len(self.neighbours) * (now.tick - neighbour.said.tick + 2))
             omega_pull += min(weight, site.period * frequency.coupling) * (said["omega_set"] - self.omega_set)
             d_pull += weight * (said["d"] - self.d)
+
         if site.reached(frequency.start, now):
-            self.omega_set += omega_pull - site.period * frequency.coupling * 0.25 * (now.omega - site.omega)
+            self.omega_set += omega_pull - site.period * frequency.coupling * _PINNING * (now.omega - site.omega)
         if site.reached(self.settings.average_voltage.start, now):
             self.d += d_pull
         if now.tick % self.ticks_per_sample == 0:
-            self.d += self.pi_step(now)
+            step = self.pi_step(now)
+            self.d += min(step, 0.0) if now.limited else step
         return self.setpoints(now)
 
     def _hear(self, now: Measurement, inbox: Sequence[Message]) -> None:
         for message in inbox:
             known = self.neighbours.get(message.sender)
             if known is None:
-                # This z leaves the estimate where it is.
-                self.neighbours[message.sender] = _Neighbour(message, now.tick, PENALTY * self.v_estimate)
+                self.neighbours[message.sender] = _Neighbour(message, now.tick)
             elif message.tick > known.said.tick:
                 known.said, known.heard = message, now.tick
-        for name in [
-            name for name, known in self.neighbours.items() if now.tick - known.heard > self.patience
-        ]:
-            del self.neighbours[name]
+        for name, known in list(self.neighbours.items()):
+            patience = self.patience.get(name, 1)
+            if now.tick - known.heard > patience * self.silence:
+                del self.neighbours[name]
+                self.patience[name] = min(2 * patience, _MAX_PATIENCE)

@@ -1,6 +1,7 @@
 """The `gridchorus` command. Each public module here is one subcommand, and imports its work lazily."""
 
 import importlib
+import io
 import os
 import pkgutil
 import signal
@@ -36,6 +37,9 @@ def cli() -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that the terminal's code page lacks is no error
+            stream.reconfigure(errors="backslashreplace")
     # The matrices here are small, and idle BLAS threads would take cores from the participants.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
