@@ -43,7 +43,12 @@ FROM system AS core
 ARG LAW_PACKAGES=""
 ENV NUMBA_CACHE_DIR=/var/cache/numba MPLCONFIGDIR=/var/cache/matplotlib
 COPY --from=lists /requirements.txt /METADATA /app/gridchorus.dist-info/
-RUN pip install -r /app/gridchorus.dist-info/requirements.txt $LAW_PACKAGES
+# uv takes a fraction of pip's time for this many packages.
+RUN pip install --target /tmp/uv uv \
+    && SSL_CERT_FILE=$PIP_CERT /tmp/uv/bin/uv pip install --no-cache --python /opt/venv/bin/python \
+        -r /app/gridchorus.dist-info/requirements.txt $LAW_PACKAGES \
+    && rm -rf /tmp/uv \
+    && (python -m compileall -qq -j 0 -x /tests/ /opt/venv/lib || true)
 COPY agents broker plant wire gridchorus/_deploy/follow.py /app/
 COPY gridchorus /app/gridchorus
 # numba may compare file times, which layers round, and it reads only a cache that it could write.

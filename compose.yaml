@@ -66,11 +66,11 @@ services:
       <<: *health
       test: >-
         python -c "import urllib.request as r;
-        r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:${DASHBOARD_PORT:-8050}/health')"
+        r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8050/health')"
     labels: {gridchorus.role: dashboard}
     volumes: ["dashboard:/seat:ro", "./runs:/app/runs:ro"]
     networks: [core, outside]
-    ports: ["127.0.0.1:${DASHBOARD_PORT:-8050}:${DASHBOARD_PORT:-8050}"]
+    ports: ["127.0.0.1:${DASHBOARD_PORT:-8050}:8050"]
 
   plant:
     <<: *confined

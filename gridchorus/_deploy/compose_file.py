@@ -73,11 +73,11 @@ services:
       <<: *health
       test: >-
         python -c "import urllib.request as r;
-        r.build_opener(r.ProxyHandler({{}})).open('http://127.0.0.1:{port}/health')"
+        r.build_opener(r.ProxyHandler({{}})).open('http://127.0.0.1:8050/health')"
     labels: {{{role}: dashboard}}
     volumes: ["dashboard:/seat:ro", "./runs:/app/runs:ro"]
     networks: [core, outside]
-    ports: ["127.0.0.1:{port}:{port}"]
+    ports: ["127.0.0.1:{port}:8050"]
 
   plant:
     <<: *confined

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _RUNS, _SEATS = Path("runs"), Path("/seats")
 _GUEST = 10001
 """The user of the images."""
-_PORT = 1883
+_PORT, _DASHBOARD_PORT = 1883, 8050
 _JOIN = 60.0
 _PEER_PATIENCE = 86_400.0
 """The others are stopped when their seats go, so they can outwait any pause or disconnection."""
@@ -111,21 +111,21 @@ def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
     from gridchorus_broker.accounts import make_accounts
     from gridchorus_wire.seat import Access, Seat
 
-    run, port = new_run_id(), int(os.environ["DASHBOARD_PORT"])
+    run = new_run_id()
     accounts = make_accounts(run, list(spec.cigs))
     access = Broker("mosquitto", run, Access(host="broker", port=_PORT), accounts).access
     seats = make_seats(make_plan(spec), run, clock, access, folder, _JOIN + len(spec.cigs))
     peers = peer_folders(spec, {user: replace(seat, patience=_PEER_PATIENCE) for user, seat in seats.items()})
-    job = DashboardJob(folder=str(folder.resolve()), host="0.0.0.0", port=port)
+    job = DashboardJob(folder=str(folder.resolve()), host="0.0.0.0", port=_DASHBOARD_PORT)
     peers["dashboard"] = seat_file(Seat(run=run, clock=clock, broker=access("dashboard"), config=job))
 
     def invite() -> None:
-        logging = ["log_type information", "log_type warning"]
+        logging = ["log_type information"]
         write_files(_SEATS / "broker", broker_folder(accounts, "0.0.0.0", _PORT, logging), 0o644)
         _await_broker(access("plant"))
         for name, files in peers.items():
             write_files(_SEATS / name, files, 0o644)
-        print(f"Watch it at http://127.0.0.1:{port}/")
+        print(f"Watch it at http://127.0.0.1:{os.environ['DASHBOARD_PORT']}/")
 
     status = run_plant(seats["plant"], "mosquitto", invite)
     if status != 130:
