@@ -1,0 +1,53 @@
+"""Sets aside the modes that are neutral by construction.
+
+They are counted from the structure of the laws, not from how near an eigenvalue is to 1. A mode that is
+merely slow therefore stays in, however slow it is.
+"""
+
+import numpy as np
+
+from gridchorus._analysis.flow import Array
+
+_ROUNDING = 1e-9
+
+
+def coupled(matrix: Array) -> Array:
+    """Which states are in a loop with others. Constants and values that nothing reads are not."""
+    links = matrix != 0
+    np.fill_diagonal(links, False)
+    grows = abs(np.diag(matrix)) > 1 + _ROUNDING
+    keep = np.ones(len(matrix), bool)
+    while True:
+        still: Array = keep & (grows | (links[:, keep].any(axis=1) & links[keep].any(axis=0)))
+        if (still == keep).all():
+            return still
+        keep = still
+
+
+def conserved(a: Array, b: Array) -> list[int]:
+    """How many sums of the states of x⁺ = a x + b y stay constant whatever y is.
+
+    Holding these may make further sums constant, so the counts come in stages.
+    """
+    counts = []
+    rate = a - np.eye(len(a))
+    # Rounding errors grow with a row's size, so large rows are scaled down. Small ones are not scaled up.
+    sizes = np.maximum(np.linalg.norm(np.hstack([rate, b]), axis=1), 1)
+    rate, b = rate / sizes[:, None] * sizes, b / sizes[:, None]
+    while len(rate):
+        both = np.hstack([rate, b])
+        left, values, _ = np.linalg.svd(both, full_matrices=False)
+        free = left[:, values > _ROUNDING]
+        if free.shape[1] == len(rate):
+            break
+        counts.append(len(rate) - free.shape[1])
+        rate, b = free.T @ rate @ free, free.T @ b
+    return counts
+
+
+def without(matrix: Array, counts: list[int]) -> Array:
+    """The matrix on the subspace in which the conserved sums are zero."""
+    for count in counts:
+        free = np.linalg.svd(matrix - np.eye(len(matrix)))[0][:, :-count]
+        matrix = free.T @ matrix @ free
+    return matrix
