@@ -10,3 +10,4 @@ cig_defaults:
     a: 1
     b: 100
     beta: 0.2
+    ramp: 1 s

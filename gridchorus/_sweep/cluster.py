@@ -2,9 +2,12 @@
 
 import logging
 import queue
+import signal
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from gridchorus._errors import InputError, import_extra
@@ -25,15 +28,16 @@ def open_client(address: str | None, tasks: int) -> Iterator[Any]:
     with ExitStack() as stack:
         cluster = None
         if address is None:
-            cluster = distributed.LocalCluster(
-                n_workers=min(dask.CPU_COUNT, tasks),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
+            with _interrupts_held():
+                cluster = distributed.LocalCluster(
+                    n_workers=min(dask.CPU_COUNT, tasks),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
         try:
             client = stack.enter_context(distributed.Client(cluster or address, set_as_default=False))
         except (OSError, ValueError, RuntimeError, TypeError) as error:
@@ -47,7 +51,7 @@ def open_client(address: str | None, tasks: int) -> Iterator[Any]:
 def results(client: Any, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Row | str]]:
     """Each task's name with its row, or with why it has none, as they finish."""
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    futures = client.map(run_point, list(tasks.values()), key="gridchorus-run", pure=False)
+    futures = client.map(_work, list(tasks.values()), key="gridchorus-run", pure=False)
     waiting = dict(zip(futures, tasks, strict=True))
     for future in futures:
         future.add_done_callback(finished.put)
@@ -75,3 +79,22 @@ def _has_workers(client: Any) -> bool:
         return bool(client.nthreads(callback_timeout=PATIENCE))
     except Exception as error:  # a closed client raises several kinds
         raise Failure(f"lost the scheduler: {error!r}") from None
+
+
+def _work(task: Task) -> Row:
+    # In Dask's own scratch folder, which it clears even after a kill.
+    return run_point(task, import_extra("distributed", "sweep").get_worker().local_directory)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers started meanwhile never see Ctrl-C, so that it is the client that ends them, in order."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # if it started later, it would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -23,9 +23,9 @@ _REPORT = 0.5
 """Simulated seconds between a run's reports of progress."""
 
 
-def run_point(task: Task) -> Row:
+def run_point(task: Task, scratch: str | None = None) -> Row:
     """However the run ends is a result. Raises only if this worker cannot give one."""
-    with tempfile.TemporaryDirectory(prefix="gridchorus-", ignore_cleanup_errors=True) as name:
+    with tempfile.TemporaryDirectory(prefix="gridchorus-", dir=scratch, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         for file, content in (task.laws | {"scenario.yaml": task.scenario.encode()}).items():
             (folder / file).write_bytes(content)
