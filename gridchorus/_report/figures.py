@@ -17,8 +17,7 @@ from gridchorus._report.view import View
 _WIDTH = 7.16
 _MAX_MARKS = 40
 _MAX_BARS = 10
-_DASHES = ("-", (0, (6, 2)), (0, (3, 3)), (0, (1, 2.5)))
-"""Curves that coincide, as they do under exact sharing, show through each other; so do they in grey."""
+_LIMIT: dict[str, Any] = {"color": "0.35", "linewidth": 0.6, "linestyle": (0, (5, 3))}
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -52,8 +51,8 @@ def render(figure: Figure, kind: str, dpi: int = 300) -> bytes:
 
 
 def run_figure(view: View) -> Figure:
-    """f, V, P and Q above each other, under a timeline of what was cut, dead or off the grid."""
-    bars = words.bars(view)
+    """f, V, P and Q above each other, under a timeline of events and outages."""
+    bars = words.bars(view) + words.instants(view)
     lanes = list(dict.fromkeys(bar.label for bar in bars))
     heights = [0.14 * min(len(lanes), _MAX_BARS) + 0.05] * bool(bars) + [1.15] * len(look.PANELS)
     with matplotlib.rc_context(_STYLE):
@@ -64,7 +63,7 @@ def run_figure(view: View) -> Figure:
         if bars:
             _timeline(column[0], bars, lanes)
         column[-1].set_xlabel("Time (s)")
-        figure.align_ylabels()
+        figure.align_ylabels(column[bool(bars) :])
         _legend(figure, [view])
     return figure
 
@@ -97,13 +96,15 @@ def _row(row: Sequence[Axes], views: Sequence[View], key: str) -> None:
         if len(moments := words.moments(view)) <= _MAX_MARKS:
             for at, _ in moments:
                 axes.axvline(at, color="0.8", linewidth=0.5, zorder=0)
-        for level in look.limits(view.setup)[key]:
-            axes.axhline(level, color="0.35", linewidth=0.6, linestyle=(0, (5, 3)), zorder=1)
         if not view.end:
             axes.text(0.5, 0.5, "no trace", ha="center", color="0.4", transform=axes.transAxes)
     if low <= high:
         margin = max(0.06 * (high - low), (panel.least - (high - low)) / 2)
-        row[0].set_ylim(low - margin, high + margin)
+        low, high = row[0].set_ylim(low - margin, high + margin)
+    for axes, view in zip(row, views, strict=True):
+        for level in look.limits(view.setup)[key]:
+            if low < level < high:
+                axes.axhline(level, zorder=1, label="limit", **_LIMIT)
     row[0].set_xlim(0, max(view.end for view in views) or views[0].setup.duration)
     row[0].set_ylabel(f"${panel.symbol}$ ({panel.unit})")
 
@@ -111,6 +112,9 @@ def _row(row: Sequence[Axes], views: Sequence[View], key: str) -> None:
 def _timeline(axes: Axes, bars: Sequence[words.Bar], lanes: Sequence[str]) -> None:
     lane = {label: n for n, label in enumerate(lanes)}
     for bar in bars:
+        if bar.kind == "instant":
+            axes.plot(bar.start, lane[bar.label], "v", color="0.15", markersize=4, clip_on=False)
+            continue
         place = lane[bar.label] - 0.3, 0.6
         axes.broken_barh([(bar.start, bar.stop - bar.start)], place, color=look.OUTAGE_COLOURS[bar.kind])
     shown = range(0, len(lanes), -(-len(lanes) // _MAX_BARS))
@@ -121,11 +125,10 @@ def _timeline(axes: Axes, bars: Sequence[words.Bar], lanes: Sequence[str]) -> No
 
 
 def _styles(view: View) -> list[dict[str, Any]]:
-    few = len(view.setup.cigs) <= look.NAMED
-    return [
-        {"color": colour, "linewidth": 1.1 if few else 0.5, "linestyle": _DASHES[n % 4 * few]}
-        for n, colour in enumerate(look.colours(len(view.setup.cigs)))
-    ]
+    """Later curves are thinner, so that those which coincide all show. Dashes could hide a peak."""
+    count = len(view.setup.cigs)
+    widths = np.linspace(1.5, 0.7, count) if count <= look.NAMED else np.full(count, 0.5)
+    return [{"color": c, "linewidth": w} for c, w in zip(look.colours(count), widths, strict=True)]
 
 
 def _legend(figure: Figure, views: Sequence[View]) -> None:
@@ -135,11 +138,11 @@ def _legend(figure: Figure, views: Sequence[View]) -> None:
         if len(named) > look.NAMED:  # samples of the colour scale
             named = [named[round(n)] for n in np.linspace(0, len(named) - 1, 6)]
         entries |= {(name, style["color"]): Line2D([], [], **style) for name, style in named}
+    if any(line.get_label() == "limit" for axes in figure.axes for line in axes.lines):
+        entries["limit", ""] = Line2D([], [], **_LIMIT)
     names = [_literal(name) for name, _ in entries]
     place: Any = "outside upper center"  # matplotlib's stubs lack this one
-    figure.legend(
-        list(entries.values()), names, loc=place, ncols=look.NAMED, handlelength=2.8
-    )
+    figure.legend(list(entries.values()), names, loc=place, ncols=look.NAMED + 1, columnspacing=1.2)
 
 
 def _literal(text: str) -> str:

@@ -32,7 +32,7 @@ def report_page(view: View) -> str:
         name=setup.name,
         outline=_outline(view),
         description=setup.description,
-        tone={"Passed": "good", "Completed": "good", "Interrupted": "", "Unfinished": ""}.get(word, "bad"),
+        tone=_tone(summary),
         word=word,
         sentence=sentence,
         findings=join(findings),
@@ -100,6 +100,13 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int, othe
         return tag("p", otherwise, kind="quiet")
     more = f"The first {_MAX_ROWS:,} of {len(rows):,} rows." * (len(rows) > _MAX_ROWS)
     return join([table(header, rows[:_MAX_ROWS], left), tag("p", more, kind="quiet")])
+
+
+def _tone(summary: dict[str, Any]) -> str:
+    """Green only if it is earned: with no expectations, a run may complete at any voltage."""
+    if summary["passed"]:
+        return "good" if summary["expectations"] or not wording.remarks(summary) else ""
+    return "" if summary["status"] == "interrupted" else "bad"
 
 
 def _outline(view: View) -> str:

@@ -14,6 +14,8 @@ from gridchorus._results.store import Store
 
 _CURVES = ("loss", "worst_loss", "blocked", "delay", "worst_delay")
 _BUCKETS = 1500
+_SHORT = 0.2
+"""Seconds. A report that an event cut this short has too few messages to tell which link is worst."""
 _counts = itemgetter("sent", "dropped", "blocked", "delivered", "late")
 
 
@@ -51,9 +53,10 @@ class Traffic:
 
 def read_traffic(store: Store) -> Traffic:
     traffic, thinner = Traffic(), Thinner(np.full(len(_CURVES), 100.0), _BUCKETS)
+    before = worst = 0.0
     try:
         for text, rows in itertools.groupby(store.link_rows(), itemgetter("time_s")):
-            time, now, worst = float(text), Totals(), 0.0
+            time, now, highest = float(text), Totals(), 0.0
             for row in rows:
                 link = row["from"], row["to"]
                 counts = [*map(int, _counts(row))]
@@ -61,9 +64,10 @@ def read_traffic(store: Store) -> Traffic:
                 now.add(counts, *delays)
                 traffic.totals[link].add(counts, *delays)
                 traffic.since.setdefault(link, time)
-                worst = max(worst, counts[1] / max(counts[0], 1))
+                highest = max(highest, counts[1] / max(counts[0], 1))
                 if (row["up"] == "0") != len(traffic.switches[link]) % 2:
                     traffic.switches[link].append(time)
+            worst, before = highest if time - before >= _SHORT else worst, time
             sent, delivered = now.sent or math.nan, now.delivered or math.nan
             losses = 100 * now.dropped / sent, 100 * worst if now.sent else sent, 100 * now.blocked / sent
             lags = 1e3 * now.delay_sum / delivered, 1e3 * now.delay_max if now.delivered else delivered

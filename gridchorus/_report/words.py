@@ -90,6 +90,16 @@ def bars(view: View) -> list[Bar]:
     return result
 
 
+def instants(view: View) -> list[Bar]:
+    """The events that `bars` does not show, as bars of no length."""
+    names = {"set_link": "link faults set", "set_load": "{load} steps"}
+    return [
+        Bar(names[e["do"]].format_map(e) if e["do"] in names else describe(e), "instant", e["at"], e["at"])
+        for e in view.events
+        if e["do"] in names or "load" in e or "line" in e
+    ]
+
+
 def verdict(summary: dict[str, Any]) -> tuple[str, str]:
     """A word or two, and a sentence."""
     if not summary["finished"]:

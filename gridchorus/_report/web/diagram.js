@@ -18,7 +18,7 @@ class Diagram {
     const height = (Math.max(...cells.map((cell) => cell.row)) + 1) * ROW + 44;
     this.picture = svg("svg", {
       viewBox: `-10 0 ${width} ${height}`,
-      style: `width:100%;max-width:${width}px;min-width:${width * 0.65}px`,
+      style: `width:100%;max-width:${width}px;min-width:${width * 0.58}px`,
       role: "img",
       "aria-label": "One-line diagram with the communication graph",
     });
@@ -66,7 +66,7 @@ class Diagram {
     const [[x1, y1], [x2, y2]] = ends.map((bus) => this.point(bus)).sort((a, b) => a[1] - b[1] || a[0] - b[0]);
     const half = this.cell / 2 - 4, near = Math.abs(x2 - x1) < 1.5 * this.cell;
     // Anything but a line to the next cell keeps to the gutters between cells.
-    const side = Math.sign(x2 - x1) || (x1 < this.cell ? -1 : 1), gutter = x1 + side * half;
+    const side = Math.sign(x2 - x1) || this.freeSide(x1, y1), gutter = x1 + side * half;
     let d = `M${x1} ${y1}H${x2}`, mark = [(x1 + x2) / 2, y1 - 6];
     if (y1 !== y2 && near) {
       d = x1 === x2 ? `M${x1} ${y1}H${gutter}V${y2}H${x2}` : `M${x1} ${y1 + 9}H${gutter}V${y2}H${x2}`;
@@ -76,9 +76,15 @@ class Diagram {
       mark = [(x1 + x2) / 2, y2 + 66];
     }
     const parts = [svg("path", { class: closed ? "" : "off", d }, svg("title", {}, name))];
-    if (!closed) parts.push(label(mark[0], mark[1], `${name} open`, "small bad", 20));
+    if (!closed) parts.push(label(mark[0], mark[1] - 14, `${name} open`, "small bad", 20));
     else if (this.cell > 130) parts.push(label(...mark, name, "small"));
     return parts;
+  }
+
+  /** The side on which a folded path turns: the right, unless a line leaves that way already. */
+  freeSide(x, y) {
+    const beside = (ends) => ends.map((bus) => this.point(bus)).every(([a, b]) => b === y && Math.abs(a - x - this.cell / 2) < this.cell);
+    return this.scene.lines.some(({ ends }) => beside(ends)) ? -1 : 1;
   }
 
   cig({ name, colour, law, rating }, { v, on, agent }, x, busX, busY) {

@@ -79,17 +79,18 @@ function linkRow(id, title, axis, unit, parts) {
 
 function showCurves(parent) {
   if (!END) return parent.append(el("p", { class: "quiet" }, "There is no trace: not one tick was played."));
-  const any = (id) => RUNS.some((run) => run.curves[id].some(Boolean));
+  // In a comparison, a row of zeros would only push the rest apart.
+  const shown = (...ids) => RUNS.some((run) => ids.some((id) => run.curves[id][0]?.y.some((y) => y > 0 || RUNS.length === 1)));
   const rows = [
     RUNS.some((run) => run.moments.length || run.bars.length) && timelineRow(),
     ...quantityRows(RUNS),
-    any("estimate") && estimateRow(),
-    any("loss") && linkRow("loss", "Link loss", "Messages (%)", "%", [
+    RUNS.some((run) => run.curves.estimate.some(Boolean)) && estimateRow(),
+    shown("loss", "blocked") && linkRow("loss", "Link loss", "Messages (%)", "%", [
       ["worst_loss", "lost on the worst link", "#b9c1cb"],
       ["blocked", "blocked by a cut or an absent agent", DATA.outageColours.cut],
       ["loss", "lost on all links", INK],
     ]),
-    any("delay") && linkRow("delay", "Link delay", "Delay (ms)", "ms", [["worst_delay", "longest", "#b9c1cb"], ["delay", "mean", INK]]),
+    shown("delay") && linkRow("delay", "Link delay", "Delay (ms)", "ms", [["worst_delay", "longest", "#b9c1cb"], ["delay", "mean", INK]]),
   ].filter(Boolean);
 
   const tools = el("div", { class: "bar tools" });
