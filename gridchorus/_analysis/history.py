@@ -26,7 +26,7 @@ def obstacles(now: Situation) -> Iterator[str]:
         yield f"the agent of {name} is dead, and the setpoints that it left depend on history"
 
     for a, b in sorted(now.ever_faulty):
-        law, channel = laws.get(b), now.channels.get((a, b))
+        law, channel = laws.get(b, ""), now.channels.get((a, b))
         if law == "resilient":
             if channel and (b, a) not in now.channels:
                 yield f"{b} hears {a} but not the reverse, so what they estimate depends on history"

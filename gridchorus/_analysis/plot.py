@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 
 from gridchorus._analysis.modes import Modes
 
@@ -32,6 +32,7 @@ def plot_modes(found: Modes, title: str, path: Path) -> None:
     for number, mode in enumerate(found.least_damped(), 1):
         place, offset = (mode.rate.real, mode.frequency), (0, 6 if number % 2 else -13)
         axes.annotate(str(number), place, xytext=offset, textcoords="offset points", ha="center", size=9)
+    axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
     axes.set(xlim=(left, right), ylim=(-0.25, top), xlabel="Growth rate (1/s)", ylabel="Frequency (Hz)")

@@ -28,7 +28,7 @@ def rebuilt(root: Any, change: Callable[[Path, float], float]) -> Any:
         if isinstance(item, _ATOMS):
             return item
         if isinstance(item, complex | np.complexfloating):
-            return complex(change((*path, 0j), item.real), change((*path, 1j), item.imag))
+            return complex(change((*path, 0j), float(item.real)), change((*path, 1j), float(item.imag)))
         if id(item) not in seen:
             seen[id(item)] = container(item, path)
         return seen[id(item)]

@@ -1,0 +1,79 @@
+"""`gridchorus import`."""
+
+from pathlib import Path
+
+import click
+
+from gridchorus._cli._options import force_option
+from gridchorus._errors import InputError
+
+_SHOWN = 3
+
+
+@click.command("import")
+@click.argument("network")
+@click.option(
+    "--cig",
+    "cigs",
+    multiple=True,
+    required=True,
+    metavar="BUS",
+    help="Put a CIG at this bus, by name or index.",
+)
+@click.option(
+    "--rating",
+    "ratings",
+    multiple=True,
+    metavar="VA",
+    help="Like 250kVA: once for all CIGs, or once for each.  [default: together 1.5 times the load]",
+)
+@click.option(
+    "--graph",
+    type=click.Choice(["ring", "path", "complete"]),
+    default="ring",
+    show_default=True,
+    help="Who talks to whom, in the order of --cig.",
+)
+@click.option("--without", multiple=True, metavar="BUS", help="Leave out this bus and what lies beyond it.")
+@click.option("--out", type=click.Path(path_type=Path), required=True, help="The scenario file to write.")
+@force_option
+def command(
+    network: str,
+    cigs: tuple[str, ...],
+    ratings: tuple[str, ...],
+    graph: str,
+    without: tuple[str, ...],
+    out: Path,
+    force: bool,
+) -> None:
+    """Turn a pandapower network into a scenario.
+
+    NETWORK is a file from pandapower.to_json, or a function of pandapower.networks such as case33bw.
+    Repeat --cig for each CIG. What a scenario cannot represent is listed.
+    """
+    from gridchorus._importing.scenario import import_net, outlook
+
+    if out.exists() and Path(network).exists() and out.samefile(network):
+        raise InputError(f"--out: {out} is the network itself; name another file")
+    if out.is_file() and not force:
+        raise InputError(f"--out: {out} exists already; name another file, or add --force to replace it")
+    imported = import_net(network, cigs, ratings, graph, without)
+    text, spec = imported.text(), imported.spec
+    try:
+        with out.open("w" if force else "x", encoding="utf-8") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(
+            f"--out: cannot write {out}: {error.strerror}; name a file in a folder of yours"
+        ) from None
+
+    grid = spec.grid
+    click.echo(
+        f"Wrote {out}: {grid.voltage:g} V, {grid.frequency:g} Hz; "
+        f"lines: {len(grid.lines)}, loads: {len(grid.loads)}, CIGs: {len(spec.cigs)}."
+    )
+    click.echo("\n".join(outlook(spec)))
+    click.echo("\nNot represented (the file lists every element):")
+    for what, elements in imported.omissions.items():
+        more = f" and {len(elements) - _SHOWN} more" if len(elements) > _SHOWN else ""
+        click.echo(f"- {what}: {', '.join(elements[:_SHOWN])}{more}")

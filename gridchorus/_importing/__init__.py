@@ -1,0 +1,1 @@
+"""Turns a pandapower network into a scenario."""
