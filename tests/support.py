@@ -1,11 +1,13 @@
 """What many tests need."""
 
+import math
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gridchorus_broker.private import find_mosquitto
@@ -47,3 +49,20 @@ def wait_for(condition, what, timeout=60):
 def at(run, column, time_s):
     """One value of a run's trace."""
     return run.trace[column][abs(run.trace["time_s"] - time_s).argmin()]
+
+
+def table(run, key):
+    """A trace quantity such as `v_v`, as an array of (tick, CIG)."""
+    return np.array([values for name, values in run.trace.items() if name.endswith(f".{key}")]).T
+
+
+def during(run, metric, start, end=math.inf):
+    """A metric's values for start <= t < end."""
+    time_s = run.trace["time_s"]
+    values = run.metrics[metric][(time_s >= start) & (time_s < end)]
+    assert len(values)
+    return values
+
+
+def event(at, do, **keys):
+    return {"at": at, "do": do, **keys}

@@ -1,10 +1,13 @@
 """Pieces that the shipped laws have in common."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from gridchorus_wire.messages import Message, Values
+from gridchorus_wire.messages import Measurement, Message, Values
 from gridchorus_wire.units import Gain, Seconds
+
+S = TypeVar("S", bound=Any)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +23,21 @@ class Secondary:
     def rate(self, error: float, disagreement: float) -> float:
         """−c (b · error + disagreement)."""
         return -self.coupling * (self.pinning * error + disagreement)
+
+
+def black_start(settings: S, first: Measurement, *stages: str) -> tuple[S, float]:
+    """A CIG that begins on a dead grid counts its ramp and its stages' starts from that moment.
+
+    Gives the settings with those starts moved, and the moment; 0 on a live grid.
+    """
+    origin = 0.0 if first.v else first.time
+    given = {name: stage for name in stages if (stage := getattr(settings, name))}
+    moved = {name: replace(stage, start=stage.start + origin) for name, stage in given.items()}
+    return replace(settings, **moved), origin
+
+
+def ramp(elapsed: float, duration: float) -> float:
+    return min(elapsed / duration, 1.0) if duration else 1.0
 
 
 class LastHeard:

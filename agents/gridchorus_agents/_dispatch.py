@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from gridchorus_agents._consensus import Secondary
+from gridchorus_agents._consensus import Secondary, black_start, ramp
 from gridchorus_agents._individual import IndividualControl, IndividualVoltage
 from gridchorus_agents._law import Law, Site
 from gridchorus_wire.messages import Measurement, Setpoints
@@ -71,6 +71,7 @@ class Dispatch(Law):
     records = ("v_estimate",)
 
     def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+        settings, self.origin = black_start(settings, first, "average_voltage", "individual_voltage")
         super().__init__(settings, site, first)
         average, held = settings.average_voltage, first.held
         self.ticks_per_sample = round(average.period / site.period)
@@ -102,7 +103,7 @@ class Dispatch(Law):
         return step
 
     def setpoints(self, now: Measurement) -> Setpoints:
-        self.fading += self.individual.advance(now)
+        self.individual.advance(now)
         power = self._power(now)
         self.fading *= math.exp(-self.site.period / _FADE)
         return Setpoints(omega=self.omega_set, p=power.real, q=power.imag)
@@ -110,7 +111,7 @@ class Dispatch(Law):
     def _power(self, now: Measurement) -> complex:
         """P* + j Q_base, with P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind."""
         settings = self.settings
-        p_nom = settings.p_nom * (min(now.time / settings.ramp, 1.0) if settings.ramp else 1.0)
+        p_nom = settings.p_nom * ramp(now.time - self.origin, settings.ramp)
         shared = complex(p_nom + settings.average_voltage.share * self.d, settings.q_nom)
         return shared + self.individual.output(now) + self.fading
 

@@ -1,10 +1,16 @@
 """Decentralised individual voltage control (the paper's section III-E), and when it is on."""
 
+import math
 from dataclasses import dataclass
 
 from gridchorus_agents._law import Site
 from gridchorus_wire.messages import Measurement
-from gridchorus_wire.units import Fraction, Gain, Seconds
+from gridchorus_wire.units import Fraction, Gain, Period, Seconds
+
+_TRIAL = 4
+"""Fade times after a release within which a new trigger shows that the release was wrong."""
+_EASED = 0.75
+"""A control that has proved necessary is tried again below this part of its sustained peak."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +23,10 @@ class Pi:
 class Trigger:
     band: Fraction
     """The control engages when the CIG's voltage is further than this from nominal."""
-    release: Fraction = 0.05
-    """It lets go when the voltage is within half the band and the correction below this part of rating,"""
-    hold: Seconds = 2.0
-    """both for this long. The time doubles at each release, so the control cannot keep cycling."""
+    hold: Period = 2.0
+    """It is released once the voltage has been back in the band for this long."""
+    fade: Period = 5.0
+    """The time constant with which a released correction then dies away."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,15 +41,21 @@ class IndividualVoltage:
 
 
 class IndividualControl:
-    """Gives P_Vind + j Q_Vind."""
+    """Gives P_Vind + j Q_Vind.
+
+    A good voltage does not show that the control can go, as the control may be what keeps it good. So a
+    release is a trial. If the voltage leaves the band again, the control has proved necessary, and is not
+    released again until its correction has shrunk. Under a steady load it therefore cannot cycle.
+    """
 
     def __init__(self, settings: IndividualVoltage, site: Site) -> None:
         self.settings = settings
         self.site = site
-        self.engaged = False
-        self.integral = 0.0
-        self.idle_ticks = 0
-        self.releases = 0
+        self.engaged = self.proven = False
+        self.integral = self.sustained = self.peak = 0.0
+        self.released = 0j
+        self.calm_ticks = 0
+        self.trial_ends = -1
 
     def resume(self, now: Measurement, q_correction: float) -> None:
         """Infers the state that an earlier controller had from the Q correction it left behind."""
@@ -56,30 +68,32 @@ class IndividualControl:
 
     def output(self, now: Measurement) -> complex:
         if not self.engaged:
-            return 0j
+            return self.released
         error, p, q = self.site.voltage - now.v, self.settings.p, self.settings.q
-        return complex(p.kp * error + p.ki * self.integral, q.kp * error + q.ki * self.integral)
+        return self.released + complex(p.kp, q.kp) * error + complex(p.ki, q.ki) * self.integral
 
-    def advance(self, now: Measurement) -> complex:
-        """One tick. Returns the correction that was let go, if it was released just now."""
+    def advance(self, now: Measurement) -> None:
         site, trigger = self.site, self.settings.trigger
         error = site.voltage - now.v
-        if not self.engaged:
-            outside = trigger is None or abs(error) > trigger.band * site.voltage
-            self.engaged = outside and site.reached(self.settings.start, now)
-            return 0j
-        if not (now.limited and error > 0):
+        if self.engaged and not (now.limited and error > 0):
             self.integral += site.period * error
         if trigger is None:
-            return 0j
-        # A good voltage alone proves nothing, as the control itself may be what keeps it good.
+            self.engaged = site.reached(self.settings.start, now)
+        elif site.reached(self.settings.start, now):
+            self._watch(trigger, now, outside=abs(error) > trigger.band * site.voltage)
+
+    def _watch(self, trigger: Trigger, now: Measurement, outside: bool) -> None:
+        period = self.site.period
+        self.released *= math.exp(-period / trigger.fade)
+        if not self.engaged:
+            self.engaged, self.proven = outside, now.tick < self.trial_ends
+            return
         correction = self.output(now)
-        idle = (
-            abs(error) < trigger.band * site.voltage / 2 and abs(correction) < trigger.release * site.rating
-        )
-        self.idle_ticks = self.idle_ticks + 1 if idle else 0
-        if not idle or self.idle_ticks * site.period < trigger.hold * 2**self.releases:
-            return 0j
-        self.engaged, self.integral, self.idle_ticks = False, 0.0, 0
-        self.releases += 1
-        return correction
+        self.sustained += (1 - math.exp(-period / trigger.fade)) * (abs(correction) - self.sustained)
+        self.peak = max(self.peak, self.sustained)
+        needed = outside or (self.proven and abs(correction) > _EASED * self.peak)
+        self.calm_ticks = 0 if needed else self.calm_ticks + 1
+        if self.calm_ticks * period >= trigger.hold:
+            self.engaged, self.released, self.calm_ticks = False, correction, 0
+            self.integral = self.sustained = self.peak = 0.0
+            self.trial_ends = now.tick + round(_TRIAL * trigger.fade / period)

@@ -4,7 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from gridchorus_agents._consensus import LastHeard, Secondary, frequency_disagreement, unpinned
+from gridchorus_agents._consensus import (
+    LastHeard,
+    Secondary,
+    black_start,
+    frequency_disagreement,
+    ramp,
+    unpinned,
+)
 from gridchorus_agents._law import Law, Site
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 from gridchorus_wire.primary import Primary
@@ -30,6 +37,7 @@ class Pfqv(Law):
     fields = ("omega", "droop", "v")
 
     def __init__(self, settings: PfqvSettings, site: Site, first: Measurement) -> None:
+        settings, self.origin = black_start(settings, first, "voltage")
         super().__init__(settings, site, first)
         self.heard = LastHeard()
         self.omega_set = first.held.omega
@@ -51,8 +59,7 @@ class Pfqv(Law):
         return Setpoints(omega=self.omega_set, v=self._ramped(now) + self.v_shift)
 
     def _ramped(self, now: Measurement) -> float:
-        ramp = self.settings.ramp
-        return self.site.voltage * (min(now.time / ramp, 1.0) if ramp else 1.0)
+        return self.site.voltage * ramp(now.time - self.origin, self.settings.ramp)
 
     @classmethod
     def primary(cls, settings: PfqvSettings) -> Primary:

@@ -74,7 +74,9 @@ class Resilient(Dispatch):
             d_pull += weight * (said["d"] - self.d)
 
         if site.reached(frequency.start, now):
-            self.omega_set += omega_pull - site.period * frequency.coupling * _PINNING * (now.omega - site.omega)
+            self.omega_set += omega_pull - site.period * frequency.coupling * _PINNING * (
+                now.omega - site.omega
+            )
         if site.reached(self.settings.average_voltage.start, now):
             self.d += d_pull
         if now.tick % self.ticks_per_sample == 0:

@@ -30,7 +30,6 @@ class _Emulator:
         self._waiting: set[str] = set()
         self._latest = dict.fromkeys(seat.config.names, -1)
         self._early: dict[str, Outbox] = {}
-        self._complained: set[str] = set()
         self._held: list[tuple[float, int, str, bytes]] = []
         """Inboxes whose last message has yet to land, on the wall clock."""
 
@@ -55,8 +54,7 @@ class _Emulator:
                             self._hello()
                         self._tick_at_order = self._tick
                 except WireError as error:
-                    if sender and sender not in self._complained:
-                        self._complained.add(sender)
+                    if sender:
                         self._hello(f"agent {sender} sent {error}")
             now = time.monotonic()
             if self._round and (not self._waiting or now > self._close_by):

@@ -17,7 +17,8 @@ def command(scenario: str, changes: tuple[str, ...]) -> None:
     from gridchorus._scenario.account import account
 
     source = Source.read(scenario).with_options(changes)
-    spec = source.resolve()
+    noted: list[str] = []
+    spec = source.resolve(noted)
     click.echo(account(spec))
-    for note in (*source.notes, *notes(spec)):
+    for note in (*noted, *notes(spec)):
         click.echo(f"Note: {note}.")

@@ -29,7 +29,7 @@ _EVENT = shape_of(Event)
 _ACTION = Shape(Literal, tuple(EVENT_TYPES))
 
 
-def resolve(stack: Stack, problems: Problems) -> Spec:
+def resolve(stack: Stack, problems: Problems, noted: list[str]) -> Spec:
     for node in layers.under(stack, "format"):
         if isinstance(node.value, str) and node.value.strip() not in ("1", "1.0"):
             # Another format's keys would only add noise.
@@ -40,6 +40,18 @@ def resolve(stack: Stack, problems: Problems) -> Spec:
     )
     reader.places[()] = [node for node in stack if node.layer.rank == 0][-1].place
     spec: Spec = reader.record(Spec, stack, (), also=("extends", "cig_defaults"))
+    ranks = [
+        max((node.layer.rank for node in layers.under(stack, key)), default=0)
+        for key in ("duration", "expect")
+    ]
+    if ranks[0] > ranks[1] and not problems.count:
+        # The run was shortened from outside, so a window past its end is no mistake in the file.
+        kept = tuple(bound for bound in spec.expect if max(bound.from_, bound.to or 0) <= spec.duration)
+        if len(kept) < len(spec.expect):
+            noted.append(
+                f"{len(spec.expect) - len(kept)} of the expectations lie past {spec.duration:g} s and are not checked"
+            )
+        spec = replace(spec, expect=kept)
     reader.report(findings(spec, reader.laws))
     return spec
 

@@ -1,6 +1,7 @@
 """A scenario's layers: the files that it extends, itself, and later changes."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,8 +26,15 @@ def shipped() -> dict[str, Path]:
 
 
 def load_spec(source: str | Path, changes: Sequence[str] = ()) -> Spec:
-    """Reads and checks a file or a shipped scenario. `changes` are `dotted.key=value`, as for `--set`."""
-    return Source.read(source).with_options(changes).resolve()
+    """Reads and checks a file or a shipped scenario. `changes` are `dotted.key=value`, as for `--set`.
+
+    For commands: what had to be assumed or left out is printed to standard error.
+    """
+    noted: list[str] = []
+    spec = Source.read(source).with_options(changes).resolve(noted)
+    for note in noted:
+        print(f"Note: {note}", file=sys.stderr)
+    return spec
 
 
 @dataclass(frozen=True)
@@ -70,14 +78,16 @@ class Source:
                 problems.add(place, "no value; write KEY=VALUE, or KEY=null to remove the key")
         return replace(self, stack=(*self.stack, *nodes), mistakes=problems.found)
 
-    def resolve(self) -> Spec:
-        """Checks everything, which imports the laws that the scenario names."""
+    def resolve(self, noted: list[str] | None = None) -> Spec:
+        """Checks everything, which imports the laws that the scenario names. Adds remarks to `noted`."""
+        noted = [] if noted is None else noted
+        noted += self.notes
         stack = list(self.stack)
         if not layers.live(layers.under(stack, "name")):
             root = next(node for node in stack if node.layer.rank == 0)
             name = Node(self.name, root.place.below("name"), root.layer)
             stack.append(root._replace(value={"name": name}))
-        return resolve(stack, Problems(self.mistakes))
+        return resolve(stack, Problems(self.mistakes), noted)
 
     def _next_layer(self) -> Layer:
         return Layer(self.stack[-1].layer.rank + 1, Path.cwd())
