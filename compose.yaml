@@ -65,8 +65,8 @@ services:
     healthcheck:
       <<: *health
       test: >-
-        python -c "import urllib.request as r;
-        r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8050/health')"
+        bash -c 'exec 3<>/dev/tcp/127.0.0.1/8050
+        && printf "GET /health HTTP/1.0\r\nHost: localhost\r\n\r\n" >&3 && grep -q " 200 " <&3'
     labels: {gridchorus.role: dashboard}
     volumes: ["dashboard:/seat:ro", "./runs:/app/runs:ro"]
     networks: [core, outside]

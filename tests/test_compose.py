@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 import urllib.request
 
 import pytest
@@ -105,7 +106,9 @@ def test_a_generated_stack_runs_under_the_old_compose_and_gives_the_status(tmp_p
     missed = "expect=[{metric: mean_voltage, from: 2, max: 1}]"
     installed = os.environ | {"PYTHONPATH": str(site)}
     cli("compose", scenario, "--set", missed, "--out", out, cwd=tmp_path, env=installed)
-    assert (out / "gridchorus" / "_deploy" / "Dockerfile").exists(), "it did not come from the wheel"
+    assert (out / "gridchorus" / "_cli" / "__init__.py").stat().st_mtime == (
+        site / "gridchorus" / "_cli" / "__init__.py"
+    ).stat().st_mtime, "it did not come from the wheel"
     with Stack(LEGACY, out) as stack:
         assert "MISSED" in stack.compose("up", "--exit-code-from", "plant", CLOCK="virtual", status=1)
         labels = {container.labels.get("gridchorus.cig") for container in stack.containers().values()}
@@ -117,17 +120,18 @@ def test_a_generated_stack_runs_under_the_old_compose_and_gives_the_status(tmp_p
         assert "no container for cig1, cig2, cig3, cig4" in log and len(stack.runs()) == 1
 
 
+@pytest.fixture(scope="class")
+def up(clone):
+    changes = "duration=900 events=[] cig_defaults.control.law=resilient"
+    process = clone.start("up", SET=changes)
+    wait_for(lambda: "the run has begun" in clone.log() or process.poll() is not None, "the run", 900)
+    assert process.poll() is None, clone.log()[-6000:]
+    return process
+
+
 @pytest.mark.realtime
 class TestOneLiveStack:
     """In order, on one run of the wall clock."""
-
-    @pytest.fixture(scope="class")
-    def up(self, clone):
-        changes = "duration=900 events=[] cig_defaults.control.law=resilient"
-        process = clone.start("up", SET=changes)
-        wait_for(lambda: "the run has begun" in clone.log() or process.poll() is not None, "the run", 900)
-        assert process.poll() is None, clone.log()[-6000:]
-        return process
 
     def test_every_container_is_healthy_confined_and_not_root(self, clone, up):
         wait_for(lambda: {each.health for each in clone.containers().values()} == {"healthy"}, "health")
@@ -213,8 +217,17 @@ class TestOneLiveStack:
 
     def test_the_grid_recovers_and_ctrl_c_leaves_a_true_account(self, clone, up):
         folder = clone.runs()[-1]
+        # Sharing a new load takes every agent, so one that had not come back would show.
+        step = b'{"do": "set_load", "load": "load1", "r": 2.4, "x": 1.6}'
+        headers = {"Content-Type": "application/json"}
+        request = urllib.request.Request(f"http://127.0.0.1:{clone.port}/action", step, headers)
+        urllib.request.urlopen(request, timeout=30).close()
+        wait_for(lambda: "set_load" in (folder / "scenario.yaml").read_text(), "the load step")
+        stepped = last_time(folder)
+        wait_for(lambda: last_time(folder) > stepped + 1, "its effect")
 
         def recovered():
+            time.sleep(0.5)  # reading the whole trace takes a core from the run
             last = {name: values[-1] for name, values in Run(folder).metrics.items()}
             errors = last["mean_voltage_error"], last["p_sharing_error"], last["q_sharing_error"]
             return last["frequency_error"] < 0.002 and max(errors) < 0.005
@@ -227,7 +240,7 @@ class TestOneLiveStack:
         assert clone.containers()["plant"].attrs["State"]["ExitCode"] == 130
         assert run.summary["incidents"]["the plant lost the broker"] >= 1
         assert min(run.summary["deadlines"]["missed_by"].values()) > 0
-        # Through some 20 s of faults the plant never waited.
+        # A plant that waited for a silent agent would have lagged by 5 s.
         assert run.summary["timing"]["max_lag_s"] < 3
 
 

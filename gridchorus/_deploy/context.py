@@ -1,8 +1,6 @@
 """`gridchorus compose`: a folder that builds and runs with nothing else, laid out like the repository."""
 
-import json
 import shutil
-from importlib.metadata import requires, version
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,33 +10,23 @@ from gridchorus._deploy.names import slug
 from gridchorus._results.folder import with_local_laws
 from gridchorus._scenario import Spec, dump_spec
 
-_PACKAGES = {"gridchorus": "."} | {
-    f"gridchorus_{part}": part for part in ("agents", "broker", "plant", "wire")
-}
+_PARTS = ("agents", "broker", "plant", "wire")
+_BUILD_FILES = ("Dockerfile", ".dockerignore", "pyproject.toml")
+"""At the root of the repository, and in a wheel beside this module."""
 
 
 def write_stack(spec: Spec, out: Path) -> None:
     portable, laws = with_local_laws(spec)
     scenario, here = slug(spec.name) or "scenario", Path(__file__).parent
-    # The wheel carries the build files beside this module.
-    recipes = here if (here / "Dockerfile").exists() else here.parent.parent
-    dependencies = [line for line in requires("gridchorus") or () if "extra ==" not in line]
-    texts = {
-        "compose.yaml": compose_text(spec.cigs, scenario),
-        "pyproject.toml": "# What the Dockerfile installs.\n[project]\n"
-        f'name = "gridchorus"\nversion = "{version("gridchorus")}"\n'
-        f"dependencies = {json.dumps(dependencies, indent=4)}\n",
-        f"scenarios/{scenario}.yaml": dump_spec(portable),
-    }
+    home = here if (here / "Dockerfile").exists() else here.parent.parent
+    unwanted = shutil.ignore_patterns("__pycache__", "_shipped", *_BUILD_FILES)
     with writing_into(out):
         for name in ("runs", "scenarios"):
             (out / name).mkdir()
-        for name, text in texts.items():
-            (out / name).write_text(text, encoding="utf-8", newline="\n")
-        for name, source in laws.items():
-            (out / "scenarios" / name).write_bytes(source)
-        for name in ("Dockerfile", ".dockerignore"):
-            shutil.copyfile(recipes / name, out / name)
-        unwanted = shutil.ignore_patterns("__pycache__", "_shipped")
-        for package, parent in _PACKAGES.items():
-            shutil.copytree(str(files(package)), out / parent / package, ignore=unwanted)
+        (out / "compose.yaml").write_bytes(compose_text(spec.cigs, scenario).encode())
+        for name, content in (laws | {f"{scenario}.yaml": dump_spec(portable).encode()}).items():
+            (out / "scenarios" / name).write_bytes(content)
+        for name in _BUILD_FILES:
+            shutil.copyfile(home / name, out / name)
+        for package in ("gridchorus", *(f"{part}/gridchorus_{part}" for part in _PARTS)):
+            shutil.copytree(str(files(Path(package).name)), out / package, ignore=unwanted)

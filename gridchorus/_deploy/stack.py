@@ -78,7 +78,7 @@ def _withdraw(folders: Iterable[Path]) -> None:
 
 
 def _chosen() -> tuple["Spec", "Clock"]:
-    from gridchorus._scenario import Source, notes
+    from gridchorus._scenario import load_spec, notes
     from gridchorus_plant.roster import listing
 
     clock = os.environ["CLOCK"]
@@ -88,15 +88,14 @@ def _chosen() -> tuple["Spec", "Clock"]:
         changes = shlex.split(os.environ["SET"])
     except ValueError as error:
         raise InputError(f"SET: {error}; write KEY=VALUE words, quoted as in a shell") from None
-    source = Source.read(os.environ["SCENARIO"]).with_options(changes)
-    spec = source.resolve()
+    spec = load_spec(os.environ["SCENARIO"], changes)
     if homeless := [cig for cig, name in agent_names(spec.cigs).items() if not (_SEATS / name).is_dir()]:
         raise InputError(
             f"this stack has no container for {listing(homeless)} of scenario {spec.name}; "
             "write a stack that has, with: gridchorus compose SCENARIO --out DIR"
         )
-    for note in (*source.notes, *notes(spec)):
-        print(f"Note: {note}.")
+    for note in notes(spec):
+        print(f"Note: {note}", file=sys.stderr)
     return spec, "wall" if clock == "wall" else "virtual"
 
 
