@@ -40,4 +40,5 @@ def visit(browser, url, width=1280):
 
 def plotted(page, row, what):
     """For each plot of a row, the JavaScript expression `what` of it, as `plot`."""
+    page.wait_for_selector(".charts[aria-busy=false]")
     return page.locator(f"#row-{row} > div").evaluate_all(f"plots => plots.map(plot => {what})")

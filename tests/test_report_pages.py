@@ -42,7 +42,7 @@ def test_the_report_works_offline_and_keeps_text_as_text(browser, run):
         assert page.evaluate("window.hit") is None
         expect(page.locator("#verdict")).to_contain_text("Missed voltage_spread at most 1 V")
         for row in ("f", "v", "p", "q", "estimate", "loss", "delay"):
-            assert page.locator(f"#row-{row} path.js-line").count() >= 2
+            expect(page.locator(f"#row-{row} path.js-line").nth(1)).to_be_attached()
         (peak,) = plotted(page, "v", "Math.max(...plot.data[0].y)")
         assert peak == pytest.approx(run.trace["cig1.v_v"].max())
 

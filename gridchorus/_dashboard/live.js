@@ -8,6 +8,8 @@ const known = { tick: -1, eventCount: -1, events: [], loads: [], cigs: null };
 const times = [];
 for (const id in SCALES) run.curves[id] = run.cigs.map(() => ({ x: times, y: [] }));
 
+// A large grid needs the whole width of the page.
+if (Math.max(run.lines.length, run.cigs.length) > 6) byId("answer").before(el("h2", {}, "Grid"), byId("diagram"));
 const diagram = new Diagram(byId("diagram"), run);
 const charts = new Charts(byId("curves"), [run], quantityRows([run]).map((row) => ({ ...row, height: 170 })));
 const faults = byId("faults").elements, loads = byId("loads").elements;
@@ -123,6 +125,9 @@ function showGrid(news) {
     const event = { do: cig.alive ? "kill_agent" : "start_agent", cig: name };
     agentRows[n]([agentOf(cig), ...values], agentOf(cig) === "alive", cig.alive ? "Kill" : "Start", event);
   });
+  const alive = [...cigs.values()].filter(({ agent }) => agent === "alive").length, links = pairs(news.links);
+  const up = links.filter(({ state }) => state === "up").length;
+  put(byId("tally"), known.cigs ? `${alive} of ${cigs.size} agents alive, ${up} of ${links.length} links up` : "");
   diagram.draw({ cigs, buses: new Map(Object.entries(news.buses)), links: news.links, events: known.events });
 }
 
@@ -145,6 +150,7 @@ async function poll() {
     byId("controls").disabled = true;
     return setTimeout(poll, 2000);
   }
+  if (news.folder !== run.folder) return location.reload(); // another run has taken this address
   absorb(news);
   showStatus(news);
   showLinks(news);

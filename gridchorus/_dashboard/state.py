@@ -86,6 +86,7 @@ class State:
         """What a page lacks that has the samples up to `tick` and knows of so many events."""
         latest, end, volts = self._latest, self.ended(), self.setup.grid.voltage
         news: dict[str, Any] = {
+            "folder": str(self.folder),
             "end": end,
             "report": bool(end) and (self.folder / "report.html").exists(),
             "trouble": self.trouble or ("The plant is silent." if self._history and self._silent() else ""),

@@ -141,6 +141,10 @@ def _facts(view: View) -> list[tuple[str, str]]:
         facts.append(("Took", f"{timing['elapsed_s']:.1f} s"))
         if "max_lag_s" in timing:
             facts.append(("Clock at its latest", f"{timing['max_lag_s'] * 1e3:.1f} ms behind"))
+    if summary.get("clock") == "wall":
+        facts.append(
+            ("A repeat", "has the same events, on the virtual clock and so without missed deadlines")
+        )
     if versions := summary.get("versions"):
         facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
     if files := {cig.law.rpartition(":")[0] for cig in view.setup.cigs.values() if ".py:" in cig.law}:

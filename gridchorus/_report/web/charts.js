@@ -70,7 +70,7 @@ class Charts {
       for (const cell of cells) cell.style.height = `${(row.height ?? 190) + (n === rows.length - 1 ? 20 : 0)}px`;
       return cells;
     });
-    parent.append(box);
+    this.box = parent.appendChild(box);
   }
 
   /** The CIGs' colours, and a way to single one out. */
@@ -94,26 +94,37 @@ class Charts {
     return el("div", { class: "bar" }, ...entries.values(), el("label", {}, "Highlight ", choice));
   }
 
+  /** Rows on the screen are drawn at once and the rest after them, so that large runs stay quick to zoom. */
   draw(span = this.span) {
     this.span = span;
-    this.rows.forEach((row, r) => {
-      const lines = this.runs.map((run) => row.lines?.(run) ?? []);
-      const range = fit(row, this.runs, lines, span) ?? [0, 1];
-      this.runs.forEach((run, n) => {
-        const cell = this.cells[r][n], fresh = !cell.data;
-        const layout = this.layout(row, run, range, r === this.rows.length - 1);
-        const traces = row.paint?.(run, layout) ?? this.traces(row, lines[n]);
-        Plotly.react(cell, traces, layout, {
-          responsive: true,
-          displaylogo: false,
-          showTips: false,
-          doubleClick: false,
-          displayModeBar: this.zoomed && !row.paint ? "hover" : false,
-          modeBarButtons: [["toImage"]],
-          toImageButtonOptions: { format: "svg", filename: row.id },
-        });
-        if (fresh && this.zoomed) this.listen(cell);
+    clearTimeout(this.timer);
+    const later = [];
+    const places = this.cells.map(([cell]) => cell.getBoundingClientRect());
+    places.forEach(({ top, bottom }, r) => (bottom > 0 && top < innerHeight ? this.drawRow(r) : later.push(r)));
+    const next = () => {
+      this.box.ariaBusy = later.length > 0;
+      if (later.length) this.timer = setTimeout(() => next(this.drawRow(later.shift())), 20);
+    };
+    next();
+  }
+
+  drawRow(r) {
+    const row = this.rows[r], lines = this.runs.map((run) => row.lines?.(run) ?? []);
+    const range = fit(row, this.runs, lines, this.span) ?? [0, 1];
+    this.runs.forEach((run, n) => {
+      const cell = this.cells[r][n], fresh = !cell.data;
+      const layout = this.layout(row, run, range, r === this.rows.length - 1);
+      const traces = row.paint?.(run, layout) ?? this.traces(row, lines[n]);
+      Plotly.react(cell, traces, layout, {
+        responsive: true,
+        displaylogo: false,
+        showTips: false,
+        doubleClick: false,
+        displayModeBar: this.zoomed && !row.paint ? "hover" : false,
+        modeBarButtons: [["toImage"]],
+        toImageButtonOptions: { format: "svg", filename: row.id },
       });
+      if (fresh && this.zoomed) this.listen(cell);
     });
   }
 

@@ -45,7 +45,7 @@ class Diagram {
     for (const [bus, [cigs, loads]] of this.at) {
       const [x, y] = this.point(bus), spread = (group, n) => x + (n - (group.length - 1) / 2) * SLOT;
       parts.push(svg("path", { class: "bus", d: `M${x} ${y - 14}v28` }), label(x + 6, y - 6, bus, "small side", 9));
-      if (state.buses.has(bus)) parts.push(label(x + 6, y + 15, `${state.buses.get(bus).toFixed(1)} V`, "side"));
+      if (state.buses.has(bus)) parts.push(label(x + 6, y + 15, `${state.buses.get(bus).toFixed(this.cell > 130 ? 1 : 0)} V`, "side"));
       cigs.forEach((cig, n) => {
         centres.set(cig.name, [spread(cigs, n), y - 74]);
         parts.push(...this.cig(cig, state.cigs.get(cig.name), spread(cigs, n), x, y));

@@ -39,14 +39,20 @@ function timelineRow() {
       hovertext: run.bars.map((bar) => literal(`${bar.label}\n${plain(bar.start)}–${plain(bar.stop)} s`)),
       hoverinfo: "text",
     };
+    // Marks that would overlap share one, until a zoom parts them.
+    const [from, to] = layout.xaxis.range, groups = [];
+    run.moments.forEach(({ at, text }, n) => {
+      if (!(at - groups.at(-1)?.at < 0.012 * RUNS.length * (to - from))) groups.push({ at, number: n + 1, texts: [] });
+      groups.at(-1).texts.push(`${plain(at)} s: ${text}`);
+    });
     const marks = {
       mode: "markers+text",
-      x: run.moments.map(({ at }) => at),
-      y: run.moments.map(() => 0),
-      text: run.moments.map((_, n) => String(n + 1)),
+      x: groups.map(({ at }) => at),
+      y: groups.map(() => 0),
+      text: groups.map(({ number, texts }) => number + (texts.length > 1 ? "+" : "")),
       textfont: { color: "#fff", size: 10 },
-      marker: { color: INK, size: 17, line: { color: "#fff", width: 1 } },
-      hovertext: run.moments.map(({ at, text }) => literal(`${plain(at)} s\n${text}`)),
+      marker: { color: INK, size: 19, line: { color: "#fff", width: 1 } },
+      hovertext: groups.map(({ texts }) => literal(texts.slice(0, 4).join("\n") + (texts.length > 4 ? "\n…" : ""))),
       hoverinfo: "text",
     };
     return [bars, marks];
