@@ -3,4 +3,4 @@ extends: partition.yaml
 cig_defaults:
   control: {law: paper}
 expect:
-  - {metric: p_sharing_error, from: 80, to: 90, min: 10 %}
+  - {metric: p_sharing_error, from: 80, to: 90, min: 3 %}

@@ -48,8 +48,9 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> Spec:
         # The run was shortened from outside, so a window past its end is no mistake in the file.
         kept = tuple(bound for bound in spec.expect if max(bound.from_, bound.to or 0) <= spec.duration)
         if len(kept) < len(spec.expect):
+            count = len(spec.expect) - len(kept)
             noted.append(
-                f"{len(spec.expect) - len(kept)} of the expectations lie past {spec.duration:g} s and are not checked"
+                f"{count} of the expectations lie past {spec.duration:g} s and are not checked"
             )
         spec = replace(spec, expect=kept)
     reader.report(findings(spec, reader.laws))

@@ -1,16 +1,20 @@
-"""A paho client that reads and writes in batches.
+"""A paho client trimmed for QoS 0: it reads and writes in batches, and keeps no books on messages.
 
-paho makes three system calls to read a packet and one to write it, which is most of a tick's cost.
-Its only private hook used here is `_create_socket`, through which its own WebSocket support is added.
+paho still builds and parses every packet. Left to itself it also makes three system calls to read one and
+one to write it, and a lock and a receipt for each, which is most of a tick's cost. Avoiding that takes its
+private methods, all used in this file alone, so pyproject.toml pins its minor version.
 """
 
 import socket
 import ssl
 from typing import Any
 
+from paho.mqtt._packet import decode_publish
 from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
 _CHUNK = 65_536
 _BACKLOG = 16 << 20
 
@@ -53,15 +57,33 @@ class BufferedSocket:
         self._read += len(data)
         return data
 
-    def send(self, data: bytes) -> int:
-        self.outgoing += data
-        return len(data)
-
 
 class BufferedClient(Client):
-    buffer: BufferedSocket
+    def __init__(self, client_id: str) -> None:
+        super().__init__(CallbackAPIVersion.VERSION2, client_id)
+        self.arrived: list[tuple[str, bytes]] = []
+
+    def send(self, topic: str, payload: bytes) -> None:
+        self._send_publish(0, topic.encode(), payload)
+
+    def read(self) -> None:
+        """Handles all that the socket has. Messages go to `arrived`."""
+        self.buffer.fill()
+        while self.buffer.pending():
+            if self._packet_read() > 0:
+                raise ConnectionResetError("the broker broke off the connection")
 
     def _create_socket(self) -> Any:
         raw: Any = super()._create_socket()
         self.buffer = BufferedSocket(raw)
+        self._sock_recv = self.buffer.recv  # type: ignore[method-assign, assignment]
         return self.buffer
+
+    def _packet_queue(self, command: int, packet: bytes | bytearray, *_: Any, **__: Any) -> MQTTErrorCode:
+        self.buffer.outgoing += packet
+        return _SUCCESS
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        packet = decode_publish(self._in_packet["command"], self._in_packet["packet"], self._protocol)
+        self.arrived.append((packet.topic.decode(errors="replace"), packet.payload))
+        return _SUCCESS

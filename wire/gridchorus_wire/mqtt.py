@@ -7,10 +7,8 @@ import ssl
 import threading
 import time
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
-from paho.mqtt.client import MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gridchorus_wire._buffered import BufferedClient
@@ -36,12 +34,10 @@ class _Session:
     """One TCP connection, logged in and subscribed. Raises OSError when it is lost."""
 
     def __init__(self, access: Access, subscriptions: Sequence[str], keepalive: int) -> None:
-        self.arrived: list[Delivery] = []
         self._answers: list[ReasonCode] = []
         self._next_ping = 0.0
         # A new id each time: two clients with one id would evict each other for ever.
-        self.client = client = BufferedClient(CallbackAPIVersion.VERSION2, f"gc{secrets.token_hex(10)}")
-        client.on_message = self._on_message
+        self.client = client = BufferedClient(f"gc{secrets.token_hex(10)}")
         client.on_connect = lambda _client, _data, _flags, code, _properties: self._answers.append(code)
         client.on_subscribe = lambda _client, _data, _id, codes, _properties: self._answers.extend(codes)
         client.username_pw_set(access.username, access.password)
@@ -70,17 +66,11 @@ class _Session:
         now = time.monotonic()
         if now > self._next_ping:
             self._next_ping = now + _HOUSEKEEPING
-            if client.loop_misc():
+            if client.loop_misc() or client.socket() is None:
                 raise TimeoutError("the broker has stopped answering")
         buffer.flush()
         if select.select([buffer], [buffer] if buffer.outgoing else [], [], timeout)[0]:
-            buffer.fill()
-            while buffer.pending():
-                if client.loop_read():
-                    raise ConnectionResetError("the broker closed the connection")
-
-    def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
-        self.arrived.append((message.topic, bytes(message.payload)))
+            client.read()
 
     def _refusal(self, answers: int) -> ReasonCode | None:
         deadline = time.monotonic() + _HANDSHAKE
@@ -118,7 +108,7 @@ class Connection:
     def publish(self, topic: str, message: Envelope | bytes) -> None:
         """Queues a message. It leaves at the next `receive` or `flush`."""
         if session := self._session:
-            session.client.publish(topic, message if isinstance(message, bytes) else encode(message))
+            session.client.send(topic, message if isinstance(message, bytes) else encode(message))
 
     def flush(self) -> None:
         if session := self._session:
@@ -133,7 +123,7 @@ class Connection:
             time.sleep(min(timeout, 0.01))
             return []
         try:
-            session.pump(0.0 if session.arrived else timeout)
+            session.pump(0.0 if session.client.arrived else timeout)
         except OSError as error:
             self._session = None
             session.client.buffer.close()
@@ -141,7 +131,7 @@ class Connection:
                 raise Failure(f"lost the broker: {error.strerror or error}") from None
             self.losses += 1
             threading.Thread(target=self._redial, daemon=True).start()
-        arrived, session.arrived = session.arrived, []
+        arrived, session.client.arrived = session.client.arrived, []
         return arrived
 
     def close(self) -> None:
@@ -149,7 +139,7 @@ class Connection:
         if session := self._session:
             with contextlib.suppress(OSError):
                 # Closing with unread input resets the connection, and the broker may drop our last words.
-                session.client.buffer.outgoing += b"\xe0\x00"  # DISCONNECT; paho's would close unflushed
+                session.client.disconnect()
                 deadline = time.monotonic() + 0.2
                 while time.monotonic() < deadline:
                     session.pump(0.05)
