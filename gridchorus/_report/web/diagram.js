@@ -45,7 +45,7 @@ class Diagram {
     for (const [bus, [cigs, loads]] of this.at) {
       const [x, y] = this.point(bus), spread = (group, n) => x + (n - (group.length - 1) / 2) * SLOT;
       parts.push(svg("path", { class: "bus", d: `M${x} ${y - 14}v28` }), label(x + 6, y - 6, bus, "small side", 9));
-      if (state.buses.has(bus)) parts.push(label(x + 6, y + 15, `${state.buses.get(bus).toFixed(this.cell > 130 ? 1 : 0)} V`, "side"));
+      if (state.buses.has(bus)) parts.push(label(x - 6, y + 15, `${state.buses.get(bus).toFixed(this.cell > 130 ? 1 : 0)} V`, "end"));
       cigs.forEach((cig, n) => {
         centres.set(cig.name, [spread(cigs, n), y - 74]);
         parts.push(...this.cig(cig, state.cigs.get(cig.name), spread(cigs, n), x, y));
@@ -73,7 +73,7 @@ class Diagram {
       mark = [gutter, y2 - 30];
     } else if (!near) {
       d = `M${x1} ${y1 + 9}H${gutter}V${y2 + 62}H${x2 - side * half}V${y2 + 9}H${x2}`;
-      mark = [(x1 + x2) / 2, y2 + 66];
+      mark = [gutter + side * 32, y2 + 66];
     }
     const parts = [svg("path", { class: closed ? "" : "off", d }, svg("title", {}, name))];
     if (!closed) parts.push(label(mark[0], mark[1] - 14, `${name} open`, "small bad", 20));
