@@ -7,7 +7,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 
+import distributed
 import psutil
 import pytest
 from dask.system import CPU_COUNT
@@ -42,6 +44,7 @@ class Gated(Dapi):
                 time.sleep(0.02)
             assert settings.gate >= 0, "no such gate"
 """
+QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 GATE = "cig_defaults.control.gate"
 
 
@@ -66,8 +69,6 @@ def dask(folder, *arguments):
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
     """The address, and the process ids of its two workers."""
-    import distributed
-
     folder = tmp_path_factory.mktemp("cluster")
     file = folder / "scheduler.json"
     processes = [dask(folder, "scheduler", "--port", "0", "--scheduler-file", file)]
@@ -181,17 +182,27 @@ def test_a_local_sweep_resumes(ending, project, scheduler):
 
 
 def test_a_scheduler_without_workers_is_not_waited_on_for_ever(monkeypatch):
-    import distributed
-
     monkeypatch.setattr(cluster, "PATIENCE", 2.0)
     points, _ = make_points(Source.read("case1"), read_axes(["seed=1"]), None)
-    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=quiet) as empty,
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=QUIET) as empty,
         cluster.open_client(empty.scheduler_address, 1) as client,
         pytest.raises(Failure, match="has had no worker"),
     ):
         next(cluster.results(client, {"only": points[0].task}))
+
+
+def test_a_lost_scheduler_ends_the_sweep():
+    points, _ = make_points(Source.read("case1"), read_axes(["seed=1"]), None)
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=QUIET) as empty,
+        cluster.open_client(empty.scheduler_address, 1) as client,
+    ):
+        threading.Thread(
+            target=lambda: wait_for(lambda: empty.scheduler.tasks, "the task") and empty.close()
+        ).start()
+        with pytest.raises(Failure, match="lost the scheduler"):
+            next(cluster.results(client, {"only": points[0].task}))
 
 
 def test_an_address_that_is_none():

@@ -22,15 +22,20 @@ PATIENCE = 60.0
 
 @contextmanager
 def open_client(address: str | None, tasks: int) -> Iterator[Any]:
-    distributed, dask = import_extra("distributed", "sweep"), import_extra("dask.system", "sweep")
+    distributed, config, system = (
+        import_extra(name, "sweep") for name in ("distributed", "dask.config", "dask.system")
+    )
     # Whatever goes wrong for a point is reported with that point.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         cluster = None
         if address is None:
+            # By default Dask gives up on a worker that it is restarting after 15 s.
+            stack.enter_context(config.set({"distributed.deploy.lost-worker-timeout": "1 day"}))
             with _interrupts_held():
                 cluster = distributed.LocalCluster(
-                    n_workers=min(dask.CPU_COUNT, tasks),
+                    n_workers=min(system.CPU_COUNT, tasks),
                     threads_per_worker=1,
                     host="127.0.0.1",
                     dashboard_address=None,
