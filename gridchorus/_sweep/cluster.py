@@ -74,7 +74,9 @@ def results(client: Any, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Row |
             raise Failure("lost the scheduler, or it cancelled the sweep; its log says why")
         try:
             outcome = future.result(timeout=PATIENCE)
-        except Exception as error:  # anything that a worker can raise, its own death included
+        except import_extra("distributed", "sweep").KilledWorker:
+            outcome = "each worker that ran it died; try these values with `gridchorus run`"
+        except Exception as error:  # anything that a worker can raise
             outcome = str(error) if isinstance(error, Failure | InputError) else repr(error)
         yield waiting.pop(future), outcome
 
