@@ -1,5 +1,6 @@
 """`import` and the two feeders that it made, against pandapower's own power flow."""
 
+import copy
 import importlib.util
 import json
 import math
@@ -10,11 +11,12 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from gridchorus import InputError, Scenario
+from gridchorus import InputError
 from gridchorus._analysis.situation import Situation
 from gridchorus._analysis.steady import operating_point
 from gridchorus._cli import cli as commands
 from gridchorus._importing.scenario import import_net, outlook
+from gridchorus._running.execute import execute
 from gridchorus._scenario import load_spec
 from support import ROOT, cli, need
 
@@ -30,7 +32,12 @@ def pp():
 
 
 @pytest.fixture
-def town(pp):
+def town(built):
+    return copy.deepcopy(built)
+
+
+@pytest.fixture(scope="module")
+def built(pp):
     """20 kV over 400 V, with one of everything that needs care."""
     net = pp.create_empty_network()
     for name, kv in (
@@ -67,8 +74,8 @@ def power_flow(pp, net, spec, buses, v, s):
     The first CIG is the slack at `v`, and the others inject `s`. Loads are shunts, so impedances.
     """
     net.ext_grid["in_service"] = False
-    for load in net.load[net.load.in_service].itertuples():
-        pp.create_shunt(net, load.bus, load.q_mvar * load.scaling, load.p_mw * load.scaling)
+    on = net.load[net.load.in_service]
+    pp.create_shunts(net, on.bus.values, (on.q_mvar * on.scaling).values, (on.p_mw * on.scaling).values)
     net.load["in_service"] = False
     net.trafo["in_service"] = net.trafo.vn_hv_kv * 1e3 <= spec.grid.voltage
     inner = []
@@ -115,15 +122,15 @@ def test_the_documented_command_makes_the_shipped_feeder(name, pp, tmp_path, mon
 
 @pytest.mark.parametrize("name", FEEDERS)
 def test_a_shipped_feeder_settles_where_pandapower_puts_it(name, pp, tmp_path):
-    spec, make = load_spec(name), getattr(pp.networks, FEEDERS[name])
-    names = make().bus.name.items()
+    spec, net = load_spec(name), getattr(pp.networks, FEEDERS[name])()
+    names = net.bus.name.items()
     index = {(bus if isinstance(bus, str) else f"bus{n}"): n for n, bus in names}
     buses = [index[cig.bus] for cig in spec.cigs.values()]
-    check_point(pp, make(), spec, buses, index.get)
+    check_point(pp, copy.deepcopy(net), spec, buses, index.get)
 
-    run = Scenario(name).run(tmp_path / "run")
+    run = execute(spec, tmp_path / "run", transport="memory", report=False)
     v, p, q = ([run.trace[f"{cig}.{key}"][-1] for cig in spec.cigs] for key in ("v_v", "p_w", "q_var"))
-    theirs, _, slack = power_flow(pp, make(), spec, buses, v[0], list(map(complex, p, q)))
+    theirs, _, slack = power_flow(pp, net, spec, buses, v[0], list(map(complex, p, q)))
     assert run.summary["passed"]
     assert [volts / spec.grid.voltage for volts in v] == pytest.approx(theirs, abs=1e-7)
     assert complex(p[0], q[0]) == pytest.approx(slack, rel=1e-5)
@@ -137,7 +144,7 @@ def test_transformers_ties_switches_and_scaling_give_pandapowers_voltages(pp, to
     assert spec.grid.voltage == 20_000 and not spec.grid.lines["line1"].closed
     index = {"sub": 0, "a: #b format: 2": 2, "bus3": 3, "bus4": 4, "bus5": 5}
     check_point(pp, town, spec, [0, 3], index.get)
-    assert Scenario(tmp_path / "town.yaml").run(tmp_path / "run").summary["passed"]
+    assert execute(spec, tmp_path / "run", transport="memory", report=False).summary["passed"]
 
 
 def test_the_island_ends_at_the_transformer_above_and_where_it_is_told(pp, town, tmp_path):

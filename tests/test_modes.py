@@ -6,8 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from gridchorus import InputError, Scenario
+from gridchorus import InputError
 from gridchorus._analysis.modes import find_modes
+from gridchorus._running.execute import execute
 from gridchorus._scenario import Source
 from support import cli
 
@@ -48,6 +49,11 @@ class Lazy(Law):
 '''
 
 
+def simulate(name, changes, folder):
+    spec = Source.read(name).changed(changes).resolve()
+    return execute(spec, folder / "run", transport="memory", report=False)
+
+
 def modes(name, time, changes):
     return find_modes(Source.read(name).changed(changes).resolve(), time)
 
@@ -55,7 +61,7 @@ def modes(name, time, changes):
 def ringing(name, changes, duration, folder):
     """The run's change in P from tick to tick, after a tiny load step from rest."""
     changes = changes | {"start": "steady", "events": [NUDGE], "duration": duration, "expect": []}
-    trace = Scenario(name).changed(changes).run(folder / "nudged").trace
+    trace = simulate(name, changes, folder).trace
     return np.diff(trace["cig4.p_w"])
 
 
@@ -70,7 +76,7 @@ def ringing(name, changes, duration, folder):
     ],
 )
 def test_the_verdict_on_case_3_is_that_of_a_run_from_a_dead_grid(changes, stable, tmp_path):
-    run = Scenario("case3").changed(changes | {"duration": 34, "expect": []}).run(tmp_path / "run")
+    run = simulate("case3", changes | {"duration": 34, "expect": []}, tmp_path)
     calm = run.status == "completed" and np.ptp(run.trace["cig4.v_v"][-20:]) < 0.01
     assert modes("case3", 30, changes).stable == calm == stable
 
@@ -98,7 +104,7 @@ def test_growth_and_frequency_are_those_of_a_run(name, changes, duration, tmp_pa
 def test_one_tick_of_delay_upsets_paper_on_a_path_as_in_a_run(delay, tmp_path):
     path = [["cig1", "cig2"], ["cig2", "cig3"], ["cig3", "cig4"]]
     changes = {"communication.links": path, "communication.delay": delay, "duration": 20, "expect": []}
-    run, found = Scenario("case1").changed(changes).run(tmp_path / "run"), modes("case1", 20, changes)
+    run, found = simulate("case1", changes, tmp_path), modes("case1", 20, changes)
     calm = run.status == "completed" and np.ptp(run.trace["cig4.v_v"][-20:]) < 0.01
     assert found.stable == calm == (delay == 0)
 

@@ -10,6 +10,7 @@ import pytest
 from gridchorus import InputError, Scenario
 from gridchorus._analysis.situation import Situation
 from gridchorus._analysis.steady import as_started, operating_point
+from gridchorus._running.execute import execute
 from gridchorus._scenario import Source
 from support import ROOT, at, cli
 
@@ -21,6 +22,11 @@ OPEN = {"at": 6, "do": "open_line", "line": "line2"}
 TRIGGER = CONTROL + "individual_voltage.trigger.band"
 with (ROOT / "tests/data/settled.csv").open() as stream:
     SETTLED = list(csv.DictReader(stream))
+
+
+def simulate(name, changes, folder):
+    spec = Source.read(name).changed(changes).resolve()
+    return execute(spec, folder / "run", transport="memory", report=False)
 
 
 def solve(name, time, changes=None):
@@ -63,7 +69,7 @@ def test_halfway_up_the_ramp_one_cig_feeds_one_load_as_by_hand():
 )
 def test_agrees_with_a_long_run(name, changes, tmp_path):
     changes = {"events": [], "expect": [], "duration": 45, "grid.step": 1e-3} | changes
-    run, point = Scenario(name).changed(changes).run(tmp_path / "run"), solve(name, 45, changes)
+    run, point = simulate(name, changes, tmp_path), solve(name, 45, changes)
     assert point.voltages
     for cig in point.voltages:
         power, omega = point.power(cig), point.omega[cig.replace("cig", "bus")]
@@ -114,7 +120,7 @@ def test_an_event_counts_from_its_own_time():
 )
 def test_a_steady_start_stays_flat_at_the_operating_point(name, changes, tmp_path):
     changes = {"start": "steady", "duration": 2, "events": [], "expect": []} | changes
-    run, point = Scenario(name).changed(changes).run(tmp_path / "run"), solve(name, 2, changes)
+    run, point = simulate(name, changes, tmp_path), solve(name, 2, changes)
     assert np.mean([abs(v) for v in point.voltages.values()]) == pytest.approx(400)
     for cig in point.voltages:
         assert run.trace[f"{cig}.v_v"] == pytest.approx(abs(point.voltages[cig]), abs=1e-3)
