@@ -42,7 +42,8 @@ class Resilient(Dispatch):
         for key, z in site.preset.items():
             if (name := key.removeprefix("z:")) != key:
                 said = Message(name, first.tick, {"omega_set": self.omega_set, "d": self.d, "wave": z})
-                self.neighbours[name] = _Neighbour(said, first.tick, z)
+                # Its first message may be long on the way.
+                self.neighbours[name] = _Neighbour(said, first.tick + _MAX_PATIENCE * self.silence, z)
 
     def tell(self, now: Measurement) -> Values:
         # Relaxed ADMM for min Σ (x_i − v_i)² with x_i = x_j on every link; the minimum is the mean.

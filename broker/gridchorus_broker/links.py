@@ -114,7 +114,7 @@ class Links:
             count.dropped += not delays
             count.duplicated += len(delays) > 1
             for delay in delays:
-                due = max(tick + self._rounds(delay), self._collected + 1)
+                due = max(tick + self.rounds(delay), self._collected + 1)
                 message = Message(sender, tick, values.copy())
                 self._flights[due].append(_Flight(link, link.outages, message, delay, now + delay))
 
@@ -145,11 +145,11 @@ class Links:
             link.count.delay_max = 0.0
         return counts
 
-    def edges(self) -> set[tuple[str, str]]:
-        """(sender, receiver) of each direction that is up."""
-        return {(link.count.sender, link.count.receiver) for link in self._links() if link.count.up}
+    def edges(self) -> dict[tuple[str, str], Faults]:
+        """The faults of each (sender, receiver) that is up."""
+        return {(link.count.sender, link.count.receiver): link.faults for link in self._links() if link.count.up}
 
-    def _rounds(self, delay: float) -> int:
+    def rounds(self, delay: float) -> int:
         """Rounds until the first whose window is still open when the message arrives."""
         return int((delay - self._window) / self._period + 1 + 1e-9)
 

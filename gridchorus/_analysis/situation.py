@@ -106,12 +106,11 @@ class Situation:
 
     def _look(self, links: Links, connected: dict[str, bool], alive: dict[str, bool]) -> None:
         self.channels: dict[Edge, Channel] = {}
-        for a, b in sorted(links.edges()):
-            faults = links._from[a][b].faults
+        for (a, b), faults in sorted(links.edges().items()):
             bursts = faults.burst is not None and faults.burst.enter * faults.burst.loss > 0
             if connected[a] and connected[b] and alive[a] and alive[b] and faults.loss < 1:
-                rounds = links._rounds(faults.delay)
-                jitters = links._rounds(faults.delay + faults.jitter) != rounds
+                rounds = links.rounds(faults.delay)
+                jitters = links.rounds(faults.delay + faults.jitter) != rounds
                 self.channels[a, b] = Channel(rounds, faults.loss > 0 or bursts or jitters)
         self.ever_faulty |= self.ever_heard - self.channels.keys()
         self.ever_faulty |= {

@@ -85,5 +85,5 @@ class BufferedClient(Client):
 
     def _handle_publish(self) -> MQTTErrorCode:
         packet = decode_publish(self._in_packet["command"], self._in_packet["packet"], self._protocol)
-        self.arrived.append((packet.topic.decode(errors="replace"), packet.payload))
+        self.arrived.append((packet.topic.decode(errors="replace"), bytes(packet.payload)))
         return _SUCCESS
