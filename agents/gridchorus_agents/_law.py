@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from gridchorus_wire.messages import Measurement, Message, Setpoints
 from gridchorus_wire.primary import Primary
-from gridchorus_wire.units import first_tick
+from gridchorus_wire.units import SLACK
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class Site:
 
     def reached(self, time: float, now: Measurement) -> bool:
         """Whether the run has come to `time`, decided on whole ticks."""
-        return now.tick >= first_tick(time, self.period)
+        return now.tick >= time / self.period - SLACK
 
 
 class Law(ABC):

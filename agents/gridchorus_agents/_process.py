@@ -36,6 +36,7 @@ class _Agent:
         self._tick_at_order = -1
         self._epoch = -1
         self._inboxes: list[Inbox] = []
+        self._heard = -1
         self._open = False
         self._act_by = math.inf
         # On the wall clock an inbox is given half of the time between the window's end and the next tick.
@@ -53,12 +54,13 @@ class _Agent:
         give_up = time.monotonic() + patience
         while (now := time.monotonic()) < give_up:
             sample = None
-            for topic, payload in self._connection.receive(min(self._act_by, give_up) - now):
+            for topic, payload in self._connection.receive(self._act_by - now):
                 try:
                     if topic == self._topics["sample"]:
                         sample = decode(Sample, payload, run)  # after a freeze, only the newest counts
                     elif topic == self._topics["inbox"]:
-                        self._inboxes.append(decode(Inbox, payload, run))
+                        self._inboxes.append(inbox := decode(Inbox, payload, run))
+                        self._heard = max(self._heard, inbox.tick)
                     elif decode(Order, payload, run).end:
                         return
                     else:
@@ -68,10 +70,8 @@ class _Agent:
                     continue
             if sample and sample.instance == self._instance and sample.tick > self._tick:
                 self._begin(sample)
-            if self._open:
-                heard = any(inbox.tick >= self._tick for inbox in self._inboxes)
-                if heard or time.monotonic() > self._act_by:
-                    self._finish(deaf=not heard)
+            if self._open and (self._heard >= self._tick or time.monotonic() > self._act_by):
+                self._finish()
         raise Failure(f"no word from the plant for {patience:g} s")
 
     def _on_order(self) -> None:
@@ -82,7 +82,7 @@ class _Agent:
 
     def _begin(self, sample: Sample) -> None:
         if self._open:
-            self._finish(deaf=True)
+            self._finish()
         if sample.epoch != self._epoch:
             self._inboxes = [inbox for inbox in self._inboxes if inbox.tick >= sample.tick]
         self._tick, self._epoch, self._open = sample.tick, sample.epoch, True
@@ -90,11 +90,15 @@ class _Agent:
         common, each = self._controller.tell(sample.measurement, sample.epoch)
         self._connection.publish(self._topics["outbox"], Outbox(self._seat.run, self._tick, common, each))
 
-    def _finish(self, deaf: bool) -> None:
+    def _finish(self) -> None:
         # An agent that lags may already hold later inboxes, and a law must never hear from its future.
-        messages = [said for inbox in self._inboxes if inbox.tick <= self._tick for said in inbox.messages]
-        self._inboxes = [inbox for inbox in self._inboxes if inbox.tick > self._tick]
-        self._open, self._act_by = False, math.inf
+        messages, later = [], []
+        for inbox in self._inboxes:
+            if inbox.tick <= self._tick:
+                messages += inbox.messages
+            else:
+                later.append(inbox)
+        self._inboxes, self._open, self._act_by = later, False, math.inf
         setpoints, records = self._controller.act(messages)
-        reply = Reply(self._seat.run, self._tick, setpoints, records, deaf)
+        reply = Reply(self._seat.run, self._tick, setpoints, records, self._heard < self._tick)
         self._connection.publish(self._topics["reply"], reply)

@@ -147,7 +147,9 @@ class Links:
 
     def edges(self) -> dict[tuple[str, str], Faults]:
         """The faults of each (sender, receiver) that is up."""
-        return {(link.count.sender, link.count.receiver): link.faults for link in self._links() if link.count.up}
+        return {
+            (link.count.sender, link.count.receiver): link.faults for link in self._links() if link.count.up
+        }
 
     def rounds(self, delay: float) -> int:
         """Rounds until the first whose window is still open when the message arrives."""

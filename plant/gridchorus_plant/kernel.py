@@ -52,19 +52,21 @@ FACTOR = _layout("row column", "", "value")
 
 F = TypeVar("F", bound=Callable[..., Any])
 cached = True
+# These let LLVM drop the zero terms of a real times a complex number, a third of the arithmetic.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"nnan", "nsz"}}
 
 
 def _compiled(function: F) -> F:
     global cached
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         cached = False
-        return cast(F, numba.njit(error_model="numpy")(function))
+        return cast(F, numba.njit(**_OPTIONS)(function))
 
 
 def _inlined(function: F) -> F:
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def set_coefficients(u: Array, hardware: dict[str, Array], omega: float, step: float) -> None:

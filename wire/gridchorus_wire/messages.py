@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any, Literal, TypeVar
 
 import msgspec
@@ -186,21 +187,21 @@ class WireError(Exception):
 M = TypeVar("M", bound=Envelope)
 
 encode = msgspec.msgpack.Encoder().encode
-_DECODERS = {kind: msgspec.msgpack.Decoder(kind) for kind in Envelope.__subclasses__()}
+_DECODERS: dict[type, Any] = {kind: msgspec.msgpack.Decoder(kind) for kind in Envelope.__subclasses__()}
 _FROM_AGENTS = (Outbox, Reply, Hello)
 
 
 def decode(kind: type[M], payload: bytes, run: str) -> M:
-    if kind in _FROM_AGENTS and len(payload) > AGENT_LIMIT:
+    from_agent = kind in _FROM_AGENTS
+    if from_agent and len(payload) > AGENT_LIMIT:
         raise WireError(f"a message of {len(payload)} bytes, where the limit is {AGENT_LIMIT}")
     try:
-        message = _DECODERS[kind].decode(payload)
+        message: M = _DECODERS[kind].decode(payload)
     except (ValueError, RecursionError, TypeError) as error:
         raise WireError(f"an unreadable {kind.__name__.lower()}: {str(error)[:200]}") from None
-    assert isinstance(message, kind)
     if message.run != run:
         raise WireError(f"a message from another run ({message.run[:40]!r})")
-    if not all(map(math.isfinite, _numbers(message))):
+    if from_agent and not all(map(math.isfinite, _numbers(message))):
         raise WireError(f"NaN or infinity in its {kind.__name__.lower()}")
     return message
 
@@ -209,5 +210,5 @@ def _numbers(message: Envelope) -> Iterable[float]:
     if isinstance(message, Reply):
         return (*msgspec.structs.astuple(message.setpoints), *message.records.values())
     if isinstance(message, Outbox):
-        return [number for values in (message.all, *message.each.values()) for number in values.values()]
+        return chain(message.all.values(), *map(dict.values, message.each.values()))
     return ()

@@ -48,6 +48,7 @@ class _Session:
             client.connect(access.host, access.port, keepalive)
         except ssl.SSLCertVerificationError as error:
             raise Refused(f"{where} has a certificate that is not trusted: {error.verify_message}") from None
+        self._watched = (client.raw.fileno(),)
         try:
             if code := self._refusal(1):
                 raise Refused(f"{where} refused user {access.username!r} ({code}); check name and password")
@@ -58,18 +59,18 @@ class _Session:
                         f"{where} refused a subscription of user {access.username!r}; check its ACL"
                     )
         except BaseException:
-            client.buffer.close()
+            client.raw.close()
             raise
 
     def pump(self, timeout: float) -> None:
-        client, buffer = self.client, self.client.buffer
+        client = self.client
         now = time.monotonic()
         if now > self._next_ping:
             self._next_ping = now + _HOUSEKEEPING
             if client.loop_misc() or client.socket() is None:
                 raise TimeoutError("the broker has stopped answering")
-        buffer.flush()
-        if select.select([buffer], [buffer] if buffer.outgoing else [], [], timeout)[0]:
+        client.flush()
+        if select.select(self._watched, self._watched if client.outgoing else (), (), timeout)[0]:
             client.read()
 
     def _refusal(self, answers: int) -> ReasonCode | None:
@@ -106,18 +107,21 @@ class Connection:
         self._dial(time.monotonic() + patience)
 
     def publish(self, topic: str, message: Envelope | bytes) -> None:
-        """Queues a message. It leaves at the next `receive` or `flush`."""
+        """Queues a message. It has left by the next `receive` or `flush`."""
         if session := self._session:
-            session.client.send(topic, message if isinstance(message, bytes) else encode(message))
+            try:  # noqa: SIM105 (`suppress` is slow, and this is the tick's path)
+                session.client.send(topic, message if isinstance(message, bytes) else encode(message))
+            except OSError:
+                pass  # the next `receive` meets it again
 
     def flush(self) -> None:
         if session := self._session:
             with contextlib.suppress(OSError):  # the next `receive` meets it again
-                session.client.buffer.flush()
+                session.client.flush()
 
     def receive(self, timeout: float) -> list[Delivery]:
         """What has arrived, after waiting at most `timeout` seconds. It may return early with nothing."""
-        timeout = min(max(timeout, 0.0), _HOUSEKEEPING)
+        timeout = _HOUSEKEEPING if timeout > _HOUSEKEEPING else max(timeout, 0.0)
         session = self._session
         if session is None:
             time.sleep(min(timeout, 0.01))
@@ -126,7 +130,7 @@ class Connection:
             session.pump(0.0 if session.client.arrived else timeout)
         except OSError as error:
             self._session = None
-            session.client.buffer.close()
+            session.client.raw.close()
             if not self._ride_through:
                 raise Failure(f"lost the broker: {error.strerror or error}") from None
             self.losses += 1
@@ -143,7 +147,7 @@ class Connection:
                 deadline = time.monotonic() + 0.2
                 while time.monotonic() < deadline:
                     session.pump(0.05)
-            session.client.buffer.close()
+            session.client.raw.close()
             self._session = None
 
     def __enter__(self) -> Self:

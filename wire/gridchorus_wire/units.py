@@ -29,12 +29,13 @@ Positive = Annotated[float, Quantity(positive=True)]
 Fraction = Annotated[float, Quantity("%", maximum=1.0)]
 PerUnit = Annotated[float, Quantity("%", positive=True, maximum=10.0)]
 
-_SLACK = 1e-6
+SLACK = 1e-6
+"""Ticks by which a decimal time may be off through rounding."""
 
 
 def first_tick(time: float, period: float) -> int:
     """The first tick at or after `time`, forgiving the rounding of decimal times."""
-    return math.ceil(time / period - _SLACK)
+    return math.ceil(time / period - SLACK)
 
 
 def time_of(tick: int, period: float) -> float:
@@ -43,4 +44,4 @@ def time_of(tick: int, period: float) -> float:
 
 
 def is_multiple(time: float, period: float) -> bool:
-    return abs(time / period - round(time / period)) < _SLACK
+    return abs(time / period - round(time / period)) < SLACK
