@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from statistics import median
 
@@ -61,13 +62,12 @@ def compare(title, ours, theirs, unit):
     pairs = [(ours(), theirs()) for _ in range(REPEATS)]
     ratios = sorted(a / b for a, b in pairs)
     a, b = (median(values) for values in zip(*pairs, strict=True))
-    print(
-        f"{title}: {a:.4g} against {b:.4g} {unit}; ratio {median(ratios):.3g} ({ratios[0]:.3g} to {ratios[-1]:.3g})"
-    )
+    spread = f"{ratios[0]:.3g} to {ratios[-1]:.3g}"
+    print(f"{title}: {a:.4g} against {b:.4g} {unit}; ratio {median(ratios):.3g} ({spread})")
 
 
 def helics():
-    for count, ticks in ((4, 2400), (16, 800), (64, 200)):
+    for count, ticks in ((4, 1600), (16, 400), (64, 100)):
         scenario = write_ring(WORK, count, ticks * 0.025)
         compare(
             f"{count} agents on Mosquitto, and on HELICS",
@@ -128,6 +128,32 @@ def scaling():
     figure.savefig(HERE.parent / "docs/scaling.png", dpi=110)
 
 
+def cpu():
+    """Where the processor time of a tick goes, with 16 agents."""
+    count, trace = 16, WORK / "cpu/trace.csv"
+    command = [*COMMAND, "run", write_ring(WORK, count, 60), "--out", trace.parent]
+
+    def rows():
+        return trace.read_bytes().count(b"\n") if trace.exists() else 0
+
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while rows() < 100 and process.poll() is None:
+            time.sleep(0.2)
+        children, spent = process.children(True), Counter()
+        first, before = rows(), [sum(child.cpu_times()[:2]) for child in children]
+        time.sleep(3)
+        for child, earlier in zip(children, before, strict=True):
+            spent[role(child)] += sum(child.cpu_times()[:2]) - earlier
+        shares = (rows() - first) * count
+    print("µs an agent and tick:", ", ".join(f"{name} {1e6 * t / shares:.0f}" for name, t in spent.items()))
+    done = run(write_ring(WORK, count, 60), "--transport", "memory")
+    print(f"all of it in one process: {1e6 * done['timing']['elapsed_s'] / done['ticks'] / count:.0f}")
+
+
+def role(process):
+    return "mosquitto" if process.name() == "mosquitto" else process.cmdline()[3]
+
+
 def wall_run(count, duration):
     done = run(write_ring(WORK, count, duration, "resilient"), "--clock", "wall", "--broker", "mosquitto")
     deadlines, timing = done["deadlines"], done["timing"]
@@ -140,9 +166,9 @@ def wall_run(count, duration):
 
 
 def wall():
-    count = 32
+    count = 24
     while wall_run(count, 20) < 0.01:
-        count += 8
+        count += 4
 
 
 def drift():
@@ -158,10 +184,7 @@ def memory():
         peaks = {}
         while process.poll() is None:
             with contextlib.suppress(psutil.Error, IndexError):
-                sizes = {
-                    child.cmdline()[-1 if child.name() == "mosquitto" else 3]: child.memory_info().rss
-                    for child in process.children(True)
-                }
+                sizes = {role(child): child.memory_info().rss for child in process.children(True)}
                 if "gridchorus_plant" in sizes:
                     for name, size in (sizes | {"launcher": process.memory_info().rss}).items():
                         peaks[name] = max(peaks.get(name, 0), size / 2**20)
@@ -189,12 +212,11 @@ def start():
     ):
         print(f"{title}: {median(measure() for _ in range(REPEATS)):.2f} s")
     cold = os.environ | {"NUMBA_CACHE_DIR": str(WORK / "empty")}
-    print(
-        f"a first run, with the compile: {seconds(*run_command('case1', '--set', 'duration=0.1'), env=cold):.1f} s"
-    )
+    took = seconds(*run_command("case1", "--set", "duration=0.1"), env=cold)
+    print(f"a first run, with the compile: {took:.1f} s")
 
 
-PARTS = {part.__name__: part for part in (helics, dpsim, scaling, memory, start, wall, drift)}
+PARTS = {part.__name__: part for part in (helics, cpu, dpsim, scaling, memory, start, wall, drift)}
 
 
 @click.command(help=__doc__)

@@ -24,7 +24,9 @@ expect:
 def test_a_run_leaves_a_folder_and_a_closing_table(tmp_path):
     done = cli("run", "case1", "--transport", "memory", cwd=tmp_path)
     (folder,) = (tmp_path / "runs").iterdir()
-    assert {"trace.csv", "summary.json", "scenario.yaml", "report.html"} < {file.name for file in folder.iterdir()}
+    assert {"trace.csv", "summary.json", "scenario.yaml", "report.html"} < {
+        file.name for file in folder.iterdir()
+    }
     header, first, *rest = (folder / "trace.csv").read_text().splitlines()
     assert header.startswith("time_s,cig1.f_hz,cig1.v_v,cig1.p_w,cig1.q_var,cig2.f_hz")
     assert (first.split(",")[:3], len(rest)) == (["0.0", "50.0", "0.0"], 2400)

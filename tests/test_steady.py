@@ -109,6 +109,7 @@ def test_an_event_counts_from_its_own_time():
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
+        ("case1", RESILIENT | {"communication.delay": 1.5}),
         ("case1", {"communication.delay": 0.1, CONTROL + "average_voltage.kp": 50}),
         ("case2", RESILIENT | {"communication.delay": 0.2, "communication.loss": 0.3}),
         ("case3", {}),

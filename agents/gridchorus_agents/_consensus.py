@@ -37,7 +37,7 @@ def black_start(settings: S, first: Measurement, *stages: str) -> tuple[S, float
 
 
 def ramp(elapsed: float, duration: float) -> float:
-    return min(elapsed / duration, 1.0) if duration else 1.0
+    return elapsed / duration if elapsed < duration else 1.0
 
 
 class LastHeard:

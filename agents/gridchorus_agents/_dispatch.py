@@ -80,8 +80,9 @@ class Dispatch(Law):
         self.error: float | None = None
         self.d = 0.0
         self.fading = 0j
-        self.individual = IndividualControl(settings.individual_voltage or IndividualVoltage(), site)
-        self.individual.resume(first, held.q - settings.q_nom)
+        self.individual = settings.individual_voltage and IndividualControl(settings.individual_voltage, site)
+        if self.individual:
+            self.individual.resume(first, held.q - settings.q_nom)
         if first.v > 0:
             # Take over without a bump: the PI state explains what it can, and the rest fades.
             self.fading = complex(held.p, held.q) - self._power(first)
@@ -103,7 +104,8 @@ class Dispatch(Law):
         return step
 
     def setpoints(self, now: Measurement) -> Setpoints:
-        self.individual.advance(now)
+        if self.individual:
+            self.individual.advance(now)
         power = self._power(now)
         self.fading *= math.exp(-self.site.period / _FADE)
         return Setpoints(omega=self.omega_set, p=power.real, q=power.imag)
@@ -113,7 +115,7 @@ class Dispatch(Law):
         settings = self.settings
         p_nom = settings.p_nom * ramp(now.time - self.origin, settings.ramp)
         shared = complex(p_nom + settings.average_voltage.share * self.d, settings.q_nom)
-        return shared + self.individual.output(now) + self.fading
+        return shared + self.fading + (self.individual.output(now) if self.individual else 0j)
 
     @classmethod
     def primary(cls, settings: DispatchSettings) -> Primary:

@@ -47,8 +47,12 @@ class Resilient(Dispatch):
 
     def tell(self, now: Measurement) -> Values:
         # Relaxed ADMM for min Σ (x_i − v_i)² with x_i = x_j on every link; the minimum is the mean.
-        pulls = [neighbour.z for neighbour in self.neighbours.values() if neighbour.z is not None]
-        self.v_estimate = (now.v + sum(pulls)) / (1 + PENALTY * len(pulls))
+        total, weight = now.v, 1.0
+        for neighbour in self.neighbours.values():
+            if neighbour.z is not None:
+                total += neighbour.z
+                weight += PENALTY
+        self.v_estimate = total / weight
         return {"omega_set": self.omega_set, "d": self.d}
 
     def tell_each(self) -> Mapping[str, Values]:

@@ -7,13 +7,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
+from operator import attrgetter
+
+from msgspec import Struct
 
 from gridchorus_broker.settings import Communication, Faults
 from gridchorus_wire.events import FaultChange, LinkEvent, Partition, SetLink, SwitchLink
 from gridchorus_wire.messages import LinkCount, Message, Values
 
 _FAULTS = [field.name for field in fields(Faults)]
+_SENT = attrgetter("message.tick", "message.sender")
 _WORDS = struct.Struct("<6Q")
 
 
@@ -53,7 +56,7 @@ class _Link:
         return [faults.delay + faults.jitter * u for u in jitters[: 1 + (double < faults.duplicate)]]
 
 
-class _Flight(NamedTuple):
+class _Flight(Struct):
     link: _Link
     outages: int
     message: Message
@@ -101,7 +104,7 @@ class Links:
         """Puts one agent's outbox on its links. `now` only sets the landing times that `collect` gives."""
         late = tick <= self._collected
         for receiver, link in self._from[sender].items():
-            values = common | each.get(receiver, {})
+            values = common | each[receiver] if receiver in each else common
             if not values:
                 continue
             count = link.count
@@ -114,7 +117,9 @@ class Links:
             count.dropped += not delays
             count.duplicated += len(delays) > 1
             for delay in delays:
-                due = max(tick + self.rounds(delay), self._collected + 1)
+                due = tick + self.rounds(delay) if delay else tick
+                if late:
+                    due = max(due, self._collected + 1)
                 message = Message(sender, tick, values.copy())
                 self._flights[due].append(_Flight(link, link.outages, message, delay, now + delay))
 
@@ -125,18 +130,18 @@ class Links:
         due = [tick] if tick == self._collected + 1 else sorted(k for k in self._flights if k <= tick)
         self._collected = tick
         flights = [flight for k in due for flight in self._flights.pop(k, ())]
-        # A fixed order, whichever order the outboxes came in.
-        flights.sort(key=lambda flight: (flight.message.tick, flight.message.sender))
-        for link, outages, message, delay, landing in flights:
-            count = link.count
-            if outages != link.outages or count.receiver not in inboxes:
+        flights.sort(key=_SENT)  # a fixed order, whichever order the outboxes came in
+        for flight in flights:
+            count = flight.link.count
+            if flight.outages != flight.link.outages or count.receiver not in inboxes:
                 count.blocked += 1
                 continue
-            inboxes[count.receiver].append(message)
-            lands[count.receiver] = max(lands[count.receiver], landing)
+            inboxes[count.receiver].append(flight.message)
             count.delivered += 1
-            count.delay_sum += delay
-            count.delay_max = max(count.delay_max, delay)
+            if flight.delay:
+                lands[count.receiver] = max(lands[count.receiver], flight.lands)
+                count.delay_sum += flight.delay
+                count.delay_max = max(count.delay_max, flight.delay)
         return {name: (lands[name], inbox) for name, inbox in inboxes.items()}
 
     def report(self) -> list[LinkCount]:

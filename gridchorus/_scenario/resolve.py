@@ -49,9 +49,7 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> Spec:
         kept = tuple(bound for bound in spec.expect if max(bound.from_, bound.to or 0) <= spec.duration)
         if len(kept) < len(spec.expect):
             count = len(spec.expect) - len(kept)
-            noted.append(
-                f"{count} of the expectations lie past {spec.duration:g} s and are not checked"
-            )
+            noted.append(f"{count} of the expectations lie past {spec.duration:g} s and are not checked")
         spec = replace(spec, expect=kept)
     reader.report(findings(spec, reader.laws))
     return spec

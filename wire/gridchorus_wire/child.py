@@ -26,6 +26,10 @@ class Child:
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        if sys.platform == "linux":
+            # A woken receiver then lets its sender finish the batch, which saves many switches.
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(self._process.pid, os.SCHED_BATCH, os.sched_param(0))
         assert self._process.stdin
         self._pipe = self._process.stdin
 
