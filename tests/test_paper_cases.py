@@ -21,6 +21,8 @@ def runs(simulate):
 def assert_settles(run, name):
     rows = [row for row in SETTLED if row["scenario"] == name]
     assert len(rows) == 12
+    for key in ("v_v", "p_w", "q_var"):
+        print(key, max(abs(at(run, f"{r['cig']}.{key}", float(r["time_s"])) - float(r[key])) for r in rows))
     for row in rows:
         time_s, cig = float(row["time_s"]), row["cig"]
         assert at(run, f"{cig}.f_hz", time_s) == pytest.approx(50, abs=5e-3)
