@@ -1,6 +1,7 @@
 """The errors that users meet."""
 
 import importlib
+from pathlib import Path
 from typing import Any
 
 
@@ -16,3 +17,8 @@ def import_extra(module: str, extra: str) -> Any:
         raise InputError(
             f"this needs {error.name or module}; run: pip install 'gridchorus[{extra}]'"
         ) from None
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; choose another name, or add --force to replace it")

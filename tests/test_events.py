@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from gridchorus._running.plan import make_plan
+from gridchorus_plant.plant import Plant
+from gridchorus_wire.events import event_from_data
 from grids import case
 from support import at, during, event, table
 
@@ -177,3 +180,19 @@ def test_the_trigger_does_not_chatter_and_lets_go_when_the_cause_has_gone(simula
     assert np.count_nonzero(np.diff(run.trace["cig1.v_v"][800:2200] < 380)) <= 4
     assert np.ptp(table(run, "p_w")[1800:2200], axis=0).max() < 450
     assert during(run, "p_sharing_error", 95).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        event(0, "kill_agent", cig="nobody"),
+        event(0, "set_load", load="load1", r=-1),
+        event(0, "set_link", delay=float("nan")),
+        event(0, "set_link", burst={"enter": 2}),
+    ],
+)
+def test_the_plant_refuses_a_live_event_that_makes_no_sense(data):
+    plant = Plant(make_plan(case()._spec).plant)
+    plant.check(event_from_data(event(0, "set_link", link=["cig1", "cig2"], delay=2, loss=1)))
+    with pytest.raises(ValueError, match=r"there is no|cannot be"):
+        plant.check(event_from_data(data))

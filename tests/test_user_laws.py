@@ -174,3 +174,26 @@ def test_settings_get_units_and_ranges(folder):
     for key, value in (("k", 0), ("k", "2 V"), ("m", -1), ("kapa", 1)):
         with pytest.raises(InputError, match=f"control.{key}"):
             Scenario("dapi.yaml").changed({f"cig_defaults.control.{key}": value})
+
+
+@pytest.mark.parametrize(
+    ("member", "words"),
+    [
+        (
+            "primary = classmethod(lambda cls, settings: 1 / 0)",
+            r"Mine.primary failed: ZeroDivisionError.*line 4",
+        ),
+        ("primary = classmethod(lambda cls, settings: None)", "Mine.primary must return a Primary"),
+        ("for_graph = classmethod(lambda cls, *_: None)", "Mine.for_graph must return"),
+        ("shares = classmethod(lambda cls, *_: (0, 1))", "Mine.shares must return"),
+        ("milestones = classmethod(lambda cls, _: 5)", "Mine.milestones failed: TypeError"),
+        ("fields = 'omega'", "fields must be a tuple of names"),
+        ("records = ('alive',)", "may not have 'alive'"),
+    ],
+)
+def test_a_mistake_in_what_set_up_asks_of_a_law_is_bad_input(tmp_path, member, words):
+    (tmp_path / "mine.py").write_text(
+        f"from gridchorus_agents._paper import Paper\n\nclass Mine(Paper):\n    {member}\n"
+    )
+    with pytest.raises(InputError, match=words):
+        Scenario("case1").changed({"cig_defaults.control.law": f"{tmp_path}/mine.py:Mine"})

@@ -17,6 +17,7 @@ SHIPPED = {
     "resilient": "gridchorus_agents._resilient:Resilient",
 }
 ENTRY_POINTS = "gridchorus.laws"
+_COLUMNS = {"f_hz", "v_v", "p_w", "q_var", "island", "alive"}
 
 
 class LawError(Exception):
@@ -47,6 +48,11 @@ def find_law(name: str) -> type[Law]:
         raise LawError(f"{class_name} must define {' and '.join(sorted(law.__abstractmethods__))}")
     if not is_dataclass(getattr(law, "Settings", None)):
         raise LawError(f"{class_name} needs a dataclass named Settings")
+    for member, names in (("fields", law.fields), ("records", law.records)):
+        if not (isinstance(names, tuple | list) and all(isinstance(name, str) for name in names)):
+            raise LawError(f'{class_name}.{member} must be a tuple of names, like ("x",)')
+    if taken := _COLUMNS.intersection(law.records):
+        raise LawError(f"{class_name}.records may not have {min(taken)!r}, which the trace has already")
     return law
 
 

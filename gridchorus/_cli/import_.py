@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from gridchorus._cli._options import force_option
-from gridchorus._errors import InputError
+from gridchorus._errors import InputError, refuse_existing
 
 _SHOWN = 3
 
@@ -55,8 +55,7 @@ def command(
 
     if out.exists() and Path(network).exists() and out.samefile(network):
         raise InputError(f"--out: {out} is the network itself; name another file")
-    if out.is_file() and not force:
-        raise InputError(f"--out: {out} exists already; name another file, or add --force to replace it")
+    refuse_existing(out, force or out.is_dir())
     imported = import_net(network, cigs, ratings, graph, without)
     text, spec = imported.text(), imported.spec
     try:

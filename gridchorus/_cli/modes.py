@@ -7,7 +7,7 @@ import click
 
 from gridchorus._cli._options import force_option, set_option
 from gridchorus._cli.steady import at_option, json_option
-from gridchorus._errors import InputError
+from gridchorus._errors import InputError, refuse_existing
 
 
 @click.command()
@@ -36,8 +36,7 @@ def command(
             raise InputError(f"--plot: cannot tell a format from {plot}; end it in .png, .svg or .pdf")
         if plot.is_dir() or not plot.parent.is_dir():
             raise InputError(f"--plot: {plot} cannot be written; name a file in a folder that exists")
-        if plot.exists() and not force:
-            raise InputError(f"--plot: {plot} exists; choose another name, or add --force")
+        refuse_existing(plot, force)
     spec = load_spec(scenario, changes)
     with progress_bar(spec.name, spec.ticks) as progress:
         found = find_modes(spec, time, progress)

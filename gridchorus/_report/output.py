@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gridchorus._errors import InputError
+from gridchorus._errors import InputError, refuse_existing
 from gridchorus._report import look, words
 from gridchorus._report.pages import comparison_page, report_page
 from gridchorus._report.view import View
@@ -15,8 +15,7 @@ _KINDS = ("html", "png", "svg", "pdf")
 def check_target(out: Path, force: bool) -> None:
     if _kind(out) not in _KINDS:
         raise InputError(f"--out {out}: the ending chooses the format; use .html, .png, .svg or .pdf")
-    if out.exists() and not force:
-        raise InputError(f"{out} exists; choose another --out, or add --force to replace it")
+    refuse_existing(out, force)
 
 
 def save_run(view: View, out: Path) -> None:

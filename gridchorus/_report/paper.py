@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from gridchorus._errors import InputError
+from gridchorus._errors import refuse_existing
 from gridchorus._report.view import View
 from gridchorus._results import wording
 from gridchorus._scenario.model import Metric
@@ -30,9 +30,8 @@ LOAD_STEP = 35.0
 
 
 def claim(folder: Path, force: bool) -> None:
-    taken = [name for name in (*CASES, *_FILES) if (folder / name).exists()]
-    if taken and not force:
-        raise InputError(f"{folder / taken[0]} exists; choose another --out, or add --force to replace it")
+    for name in (*CASES, *_FILES):
+        refuse_existing(folder / name, force)
 
 
 def comparison_table(views: Sequence[View]) -> tuple[list[str], list[list[str]]]:

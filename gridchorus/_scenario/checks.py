@@ -5,7 +5,7 @@ which ends only the check that needed it.
 """
 
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +16,8 @@ from gridchorus._scenario.model import Spec
 from gridchorus._scenario.problems import Finding, KeyPath, quote, unknown
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents._law import Law
-from gridchorus_agents._registry import describe
+from gridchorus_agents._registry import SHIPPED, describe
+from gridchorus_wire.primary import Primary
 from gridchorus_wire.units import first_tick
 
 
@@ -160,10 +161,39 @@ def _laws(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
             try:
                 for cig, key, text in law.problems(group, period):
                     yield ("cigs", cig, "control", *key.split(".")), text
+                if name not in SHIPPED:
+                    for cig, settings in group.items():
+                        for text in _hook_mistakes(law, settings, spec.cigs[cig].rating):
+                            yield ("cigs", cig, "control", "law"), text
+            except Unreadable:
+                raise
             except Exception as error:
-                inside = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)
                 path = ("cigs", next(iter(group)), "control", "law")
-                yield path, f"the law's own check of its settings failed: {describe(inside)}"
+                yield path, f"the law's own check of its settings failed: {_inside(error)}"
+
+
+def _hook_mistakes(law: type[Law], settings: Any, rating: float) -> Iterator[str]:
+    """Tries what a run will ask of the law at set-up, so that a mistake there is bad input like any other."""
+    hooks: dict[str, tuple[tuple[Any, ...], Callable[[Any], bool], str]] = {
+        "primary": ((), lambda got: isinstance(got, Primary), "a Primary"),
+        "for_graph": ((2.0, 4.0), lambda got: isinstance(got, law.Settings), "the law's Settings"),
+        "shares": (
+            (rating,),
+            lambda got: isinstance(got, tuple) and len(got) == 2 and min(got) > 0,
+            "two numbers above 0",
+        ),
+        "milestones": ((), lambda got: all(time >= 0 for time in got), "times"),
+    }
+    for name, (arguments, good, wanted) in hooks.items():
+        try:
+            if not good(getattr(law, name)(settings, *arguments)):
+                yield f"{law.__name__}.{name} must return {wanted}"
+        except Exception as error:
+            yield f"{law.__name__}.{name} failed: {_inside(error)}"
+
+
+def _inside(error: Exception) -> str:
+    return describe(error.with_traceback(error.__traceback__ and error.__traceback__.tb_next))
 
 
 def _fields(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:

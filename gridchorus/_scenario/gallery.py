@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from pathlib import Path
 
-from gridchorus._errors import InputError
+from gridchorus._errors import InputError, refuse_existing
 from gridchorus._scenario import layers
 from gridchorus._scenario.dump import dump_template
 from gridchorus._scenario.problems import unknown
@@ -33,12 +33,8 @@ def copy_out(name: str, target: Path, *, force: bool) -> Path:
     try:
         if target.is_dir():
             target /= file.name
-        with target.open("w" if force else "x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"{target} exists already; name another file, or add --force to replace it"
-        ) from None
+        refuse_existing(target, force)
+        target.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(
             f"cannot write {target}: {error.strerror}; name a file in a folder of yours"

@@ -19,6 +19,7 @@ _MAX_VOLTAGE = 10.0
 _MAX_FREQUENCY_ERROR = 0.5
 """Beyond these, relative to nominal, a run has diverged."""
 _REPORT_EVERY = 0.5
+_CHANCES = ("loss", "duplicate", "enter", "leave")
 
 
 class Diverged(Exception):
@@ -90,8 +91,11 @@ class Plant:
         return time_of(self.tick, self.config.period)
 
     def check(self, event: Event) -> None:
-        """Raises ValueError if an event from outside names something that is not there."""
+        """Raises ValueError if an event from outside has an unknown name or a value out of range."""
         grid, data = self.config.grid, event_to_data(event)
+        for key, value in (*data.items(), *data.get("burst", {}).items()):
+            if isinstance(value, float) and not 0 <= value <= (1 if key in _CHANCES else 1e15):
+                raise ValueError(f"{key} cannot be {value}")
         cigs = [*data.get("link", ()), *(name for group in data.get("groups", ()) for name in group)]
         named: list[tuple[Any, Container[str]]] = [(name, self.stations) for name in (data.get("cig"), *cigs)]
         for name, known in (*named, (data.get("load"), grid.loads), (data.get("line"), grid.lines)):
