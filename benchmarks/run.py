@@ -216,7 +216,24 @@ def start():
     print(f"a first run, with the compile: {took:.1f} s")
 
 
-PARTS = {part.__name__: part for part in (helics, cpu, dpsim, scaling, memory, start, wall, drift)}
+def report():
+    """For the hour, the last ten seconds of a short run's files are repeated."""
+    run(write_ring(WORK, 64, 20), "--transport", "memory")
+    folder = WORK / "run"
+    for name in ("trace.csv", "links.csv"):
+        rows = [line.split(",", 1) for line in (folder / name).read_text().splitlines(keepends=True)[1:]]
+        tail = [(float(at), rest) for at, rest in rows if float(at) > 10]
+        with (folder / name).open("a") as file:
+            for shift in range(10, 3590, 10):
+                file.writelines(f"{at + shift:.3f},{rest}" for at, rest in tail)
+    for name, key in (("setup.json", "duration"), ("summary.json", "time_s")):
+        (folder / name).write_text(json.dumps(json.loads((folder / name).read_text()) | {key: 3600}))
+    took = seconds(*COMMAND, "report", folder)
+    trace, page = ((folder / name).stat().st_size / 1e6 for name in ("trace.csv", "report.html"))
+    print(f"report of 64 CIGs and an hour: {took:.0f} s, from {trace:.0f} MB of trace to {page:.1f} MB")
+
+
+PARTS = {part.__name__: part for part in (helics, cpu, dpsim, scaling, memory, start, report, wall, drift)}
 
 
 @click.command(help=__doc__)

@@ -1,5 +1,6 @@
 """The Python API."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -58,4 +59,7 @@ class Scenario:
         return run
 
     def _use(self, source: Source) -> None:
-        self._source, self._spec = source, source.resolve()
+        noted: list[str] = []
+        self._source, self._spec = source, source.resolve(noted)
+        for note in noted:
+            warnings.warn(note, stacklevel=3)

@@ -1,6 +1,11 @@
+import signal
+
 import pytest
 
 from gridchorus._running.execute import execute
+
+# In a shell's background this process ignores Ctrl-C, and so would every command that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

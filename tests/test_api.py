@@ -124,3 +124,13 @@ def test_opening_a_run_runs_no_code():
 def test_a_folder_that_holds_no_run(tmp_path):
     with pytest.raises(InputError, match="not a run folder"):
         Run(tmp_path)
+
+
+def test_expectations_that_a_shorter_run_drops_are_warned_of():
+    with pytest.warns(UserWarning, match="5 of the expectations"):
+        gridchorus.Scenario("lossy").changed({"duration": 5})
+
+
+def test_a_steady_start_that_cannot_be_is_refused_at_once():
+    with pytest.raises(gridchorus.InputError, match="dapi"):
+        gridchorus.Scenario(ROOT / "examples/dapi.yaml").changed({"start": "steady"})

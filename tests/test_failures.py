@@ -47,6 +47,13 @@ def test_the_virtual_clock_stops_and_names_the_culprit(tmp_path, who, how):
     assert (tmp_path / "run/report.html").exists()
 
 
+def test_a_terminated_plant_is_a_failure_and_not_the_users_interrupt(tmp_path):
+    with launched(tmp_path / "run", *ENDLESS) as launch:
+        launch.reach(20)
+        launch.participant("plant").terminate()
+        assert "the plant was terminated" in launch.finish(1)["message"]
+
+
 @pytest.mark.realtime
 @pytest.mark.parametrize("how", ["killed", "frozen"])
 def test_the_wall_clock_rides_through_whatever_leaves_the_plant_alive(tmp_path, how):
@@ -215,7 +222,7 @@ def meddler(action):
             while not over.is_set() and not connection.receive(0.1):
                 pass
             with action(broker, connection):
-                connection.flush()
+                connection.receive(0)
                 over.wait(60)
 
         access = broker.access("agent-cig2")

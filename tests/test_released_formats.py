@@ -24,8 +24,10 @@ def test_a_stored_scenario_still_gives_the_stored_run(simulate, scenario):
 def test_a_stored_run_opens_whole(tmp_path):
     folder = shutil.copytree(STORED / "run", tmp_path / "run")
     run = gridchorus.Run(folder)
-    assert (run.status, run.passed, len(run.trace["c 3.v_v"])) == ("completed", True, 81)
-    assert run.metrics["mean_voltage"][-1] == run.summary["metrics"]["intervals"][-1]["mean_voltage"]
+    assert (run.status, run.passed, len(run.trace["c 3.v_v"])) == ("completed", True, 101)
+    assert run.metrics["mean_voltage"][-1] == pytest.approx(
+        run.summary["metrics"]["intervals"][-1]["mean_voltage"]
+    )
     cli("report", folder)
     assert "Three CIGs on two buses." in (folder / "report.html").read_text(encoding="utf-8")
 

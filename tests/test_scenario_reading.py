@@ -129,7 +129,7 @@ def test_changes_reach_list_items_and_awkward_names():
 def test_data_from_python():
     source = Source.from_data({"extends": "case1", "seed": np.int64(3), "events": ()}, "mine")
     assert source.changed({"seed": 4}).resolve().seed == 4
-    assert source.resolve() == replace(load_spec("case1"), name="mine", seed=3, events=())
+    assert source.resolve() == replace(load_spec("case1"), name="mine", description="", seed=3, events=())
 
 
 @pytest.mark.parametrize(

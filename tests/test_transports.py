@@ -1,9 +1,12 @@
 """Real processes and real brokers give the trace that one process gives."""
 
+import os
+import resource
+import shutil
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from threading import Event
 
 import msgpack
@@ -11,6 +14,10 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from gridchorus._running import brokers
+from gridchorus._running.brokers import open_broker
+from gridchorus_wire.mqtt import Connection
+from gridchorus_wire.topics import Topics
 from grids import case
 from processes import alive, launched
 from support import BROKERS, cli, event, need_broker, wait_for
@@ -203,3 +210,42 @@ def test_fifty_runs_on_a_loaded_machine_give_one_trace(simulate):
     with ThreadPoolExecutor(4) as pool:
         runs = pool.map(lambda _: files(simulate(scenario, transport="mqtt").folder), range(50))
         assert sum(found == expected for found in runs) == 50
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_last_words_are_delivered_even_from_a_high_descriptor(broker):
+    need_broker(broker)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2048, hard)), hard))
+    with ExitStack() as stack:
+        private = stack.enter_context(open_broker(broker, "r", ["a"]))
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        topic, got = Topics("r").agent("a", "order"), []
+        listener = stack.enter_context(
+            Connection(private.access("agent-a"), [topic], patience=5, ride_through=False)
+        )
+        with Connection(private.access("plant"), [], patience=5, ride_through=False) as plant:
+            for n in range(6):
+                plant.publish(topic, b"%d" % n)
+        wait_for(lambda: got.extend(listener.receive(0.1)) or len(got) == 6, "six messages", 10)
+
+
+def test_a_law_beside_the_script_with_an_infinite_default_runs_over_mqtt_too(simulate, tmp_path, monkeypatch):
+    (tmp_path / "beside.py").write_text(
+        "import dataclasses, math\n"
+        "from gridchorus_agents._paper import Paper\n"
+        "class Mine(Paper):\n"
+        "    @dataclasses.dataclass(frozen=True, kw_only=True)\n"
+        "    class Settings(Paper.Settings):\n"
+        "        cap: float = math.inf\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    scenario = case(law="beside:Mine", duration=0.5)
+    assert files(simulate(scenario, transport="mqtt").folder) == files(simulate(scenario).folder)
+
+
+def test_a_mosquitto_that_does_not_work_is_passed_over_with_a_note(simulate, monkeypatch, capsys):
+    monkeypatch.setattr(brokers, "find_mosquitto", lambda: shutil.which("false"))
+    assert simulate(case(duration=0.1), transport="mqtt").summary["broker"] == "embedded"
+    assert "using the embedded broker" in capsys.readouterr().err

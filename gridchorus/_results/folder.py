@@ -6,6 +6,7 @@ import re
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -16,6 +17,7 @@ from gridchorus_agents._registry import find_law, law_file
 from gridchorus_broker.settings import Communication
 from gridchorus_plant.recorder import UNFINISHED, write_summary
 from gridchorus_plant.settings import Grid, Limits
+from gridchorus_wire.events import event_to_data
 
 _FILES = ("scenario.yaml", "setup.json", "summary.json", "trace.csv", "links.csv", "report.html")
 
@@ -43,6 +45,8 @@ class Setup:
     cigs: dict[str, CigSetup]
     milestones: tuple[float, ...]
     expect: tuple[Expectation, ...]
+    events: tuple[dict[str, Any], ...]
+    """As scheduled: for a run whose plant was killed before it could say what had happened."""
 
 
 def make_folder(spec: Spec, out: Path | None, force: bool = False) -> Path:
@@ -134,6 +138,7 @@ def _setup(spec: Spec, portable: Spec) -> Setup:
         grid=spec.grid,
         communication=spec.communication,
         cigs=cigs,
-        milestones=tuple(sorted(milestones)),
+        milestones=tuple(sorted(milestones)) if spec.start == "dead" else (),
         expect=spec.expect,
+        events=tuple(map(event_to_data, spec.events)),
     )

@@ -2,8 +2,9 @@
 
 import os
 import ssl
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -14,7 +15,7 @@ from gridchorus._errors import InputError
 from gridchorus_broker.accounts import Account, Accounts, make_accounts
 from gridchorus_broker.private import HOST, find_mosquitto, private_broker
 from gridchorus_wire.child import Child
-from gridchorus_wire.seat import Access
+from gridchorus_wire.seat import Access, Failure
 from gridchorus_wire.topics import Topics
 
 PRIVATE = ("auto", "mosquitto", "embedded")
@@ -83,7 +84,18 @@ def open_broker(choice: str, run: str, names: Sequence[str], ca: Path | None = N
         return
     mosquitto = None if choice == "embedded" else find_mosquitto()
     accounts = make_accounts(run, names) | {AUDITOR: Account(read=(Topics(run).everything,), write=())}
-    with private_broker(mosquitto, accounts) as (process, port):
+    with ExitStack() as stack:
+        try:
+            process, port = stack.enter_context(private_broker(mosquitto, accounts))
+        except Failure as error:
+            if not (mosquitto and choice == "auto"):
+                raise
+            print(
+                f"Note: using the embedded broker, as {mosquitto} does not work here ({error})",
+                file=sys.stderr,
+            )
+            mosquitto = None
+            process, port = stack.enter_context(private_broker(None, accounts))
         yield Broker(
             "mosquitto" if mosquitto else "embedded", run, Access(host=HOST, port=port), accounts, process
         )

@@ -63,7 +63,7 @@ class Launcher:
                     stack.enter_context(observer(broker))
                 links = self._start(plan, broker, stack)
                 self._watch(broker, links, connection, plan.plant.timeout)
-            except Failure as error:
+            except (Failure, OSError) as error:
                 verdict.status, verdict.message = "failed", str(error)
             except KeyboardInterrupt:
                 verdict.status, verdict.message = "interrupted", "interrupted"
@@ -109,6 +109,8 @@ class Launcher:
                 )
                 self._plant.kill()
                 raise Failure(reason)
+        if self._plant.ended() == 130:  # by a signal of its own, as Ctrl-C comes to the launcher alone
+            raise Failure("the plant was terminated")
         if self._plant.ended():
             self._verdict.message = self._plant.obituary()
 

@@ -1,5 +1,6 @@
 """Splits a scenario into what each participant is given."""
 
+import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -59,7 +60,7 @@ def plan_from(spec: Spec, start: OperatingPoint | None, presets: Mapping[str, Ma
             ),
             window=spec.communication.listening,
             law=cig.control.law,
-            settings=msgspec.to_builtins(settings),
+            settings=_without_infinities(msgspec.to_builtins(settings)),
         )
     events = tuple(map(event_to_data, spec.events))
     plant = PlantConfig(
@@ -73,6 +74,14 @@ def plan_from(spec: Spec, start: OperatingPoint | None, presets: Mapping[str, Ma
     )
     links = LinksConfig(names=tuple(spec.cigs), communication=spec.communication, seed=spec.seed)
     return Plan(plant, links, agents)
+
+
+def _without_infinities(data: Any) -> Any:
+    """Only a default can be infinite. A seat is JSON, which cannot say so; the agent has its defaults."""
+    if isinstance(data, dict):
+        kept = {key: item for key, item in data.items() if not isinstance(item, float) or math.isfinite(item)}
+        return {key: _without_infinities(item) for key, item in kept.items()}
+    return list(map(_without_infinities, data)) if isinstance(data, list | tuple) else data
 
 
 def new_run_id() -> str:

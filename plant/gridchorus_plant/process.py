@@ -32,7 +32,7 @@ class MqttLoop(Loop):
         names = list(plant.stations)
         self._sample = {name: topics.agent(name, "sample") for name in names}
         self._replies = {topics.agent(name, "reply"): name for name in names}
-        self._roster = roster = Roster(names, self.pacer.wall)
+        self._roster = roster = Roster(names, self.pacer.wall, plant.config.timeout)
         self._hellos = {topics.agent(name, "hello"): roster.agents[name] for name in names}
         self._hellos[topics.links_hello] = roster.links
         self._connection: Connection | None = None

@@ -28,10 +28,11 @@ class Member:
 
 
 class Roster:
-    def __init__(self, names: Iterable[str], wall: bool) -> None:
+    def __init__(self, names: Iterable[str], wall: bool, timeout: float) -> None:
         self.agents = {name: Member(f"agent {name}") for name in names}
         self.links = Member("the link emulator")
         self._wall = wall
+        self._recent = min(_RECENT, 0.75 * timeout)
         self._stuck_on: list[str] = []
 
     def greet(self, member: Member, hello: Hello, now: float, started: bool) -> str | None:
@@ -56,7 +57,7 @@ class Roster:
     def culprits(self, present: Collection[str], unanswered: Collection[str], now: float) -> str:
         """Everybody waits for one silent participant, so a missing reply alone says little."""
         members = [self.links, *(self.agents[name] for name in present)]
-        silent = [member.title for member in members if now - member.heard > _RECENT]
+        silent = [member.title for member in members if now - member.heard > self._recent]
         if len(silent) == len(members):
             return "the broker"
         stuck = [f"agent {name}" for name in self._stuck_on or sorted(unanswered)]

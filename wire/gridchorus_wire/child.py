@@ -21,7 +21,12 @@ class Child:
             stdin=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            # The parent's import path, so that a law which it found is found there too.
+            env={
+                "OPENBLAS_NUM_THREADS": "1",
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            },
             # Ctrl-C is for the parent alone, which ends its children in order.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -4,6 +4,7 @@ import contextlib
 import secrets
 import select
 import ssl
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ Delivery = tuple[str, bytes]
 
 _HANDSHAKE = 5.0
 _RETRY = 0.1
+_FD_SETSIZE = 1024
 _HOUSEKEEPING = 0.5
 
 
@@ -51,6 +53,8 @@ class _Session:
         self._watched = (client.raw.fileno(),)
         try:
             if code := self._refusal(1):
+                if code == "Server unavailable":
+                    raise ConnectionRefusedError("it says that it is unavailable")
                 raise Refused(f"{where} refused user {access.username!r} ({code}); check name and password")
             if subscriptions:
                 client.subscribe([(topic, 0) for topic in subscriptions])
@@ -70,8 +74,14 @@ class _Session:
             if client.loop_misc() or client.socket() is None:
                 raise TimeoutError("the broker has stopped answering")
         client.flush()
-        if select.select(self._watched, self._watched if client.outgoing else (), (), timeout)[0]:
-            client.read()
+        if self._watched[0] < _FD_SETSIZE or sys.platform == "win32":
+            if select.select(self._watched, self._watched if client.outgoing else (), (), timeout)[0]:
+                client.read()
+        else:  # poll has no such limit, but counts in whole milliseconds
+            poller = select.poll()
+            poller.register(self._watched[0], select.POLLIN | (select.POLLOUT if client.outgoing else 0))
+            if poller.poll(1000 * timeout):
+                client.read()
 
     def _refusal(self, answers: int) -> ReasonCode | None:
         deadline = time.monotonic() + _HANDSHAKE
@@ -101,23 +111,20 @@ class Connection:
         self._access = access
         self._subscriptions = subscriptions
         self._ride_through = ride_through
+        # The wall clock must notice a dead path soon. The virtual clock must bear a law in a debugger.
+        self._keepalive = 3 if ride_through else min(max(int(patience), 120), 65_535)
         self._closed = False
         self.losses = 0
         self._session: _Session | None = None
         self._dial(time.monotonic() + patience)
 
     def publish(self, topic: str, message: Envelope | bytes) -> None:
-        """Queues a message. It has left by the next `receive` or `flush`."""
+        """Queues a message. It has left by the next `receive`."""
         if session := self._session:
             try:  # noqa: SIM105 (`suppress` is slow, and this is the tick's path)
                 session.client.send(topic, message if isinstance(message, bytes) else encode(message))
             except OSError:
                 pass  # the next `receive` meets it again
-
-    def flush(self) -> None:
-        if session := self._session:
-            with contextlib.suppress(OSError):  # the next `receive` meets it again
-                session.client.flush()
 
     def receive(self, timeout: float) -> list[Delivery]:
         """What has arrived, after waiting at most `timeout` seconds. It may return early with nothing."""
@@ -142,6 +149,10 @@ class Connection:
         self._closed = True
         if session := self._session:
             with contextlib.suppress(OSError):
+                if session.client.outgoing:
+                    # amqtt discards what it has yet to pass on when it reads a DISCONNECT.
+                    session.client.flush()
+                    time.sleep(0.05)
                 # Closing with unread input resets the connection, and the broker may drop our last words.
                 session.client.disconnect()
                 deadline = time.monotonic() + 0.2
@@ -157,11 +168,9 @@ class Connection:
         self.close()
 
     def _dial(self, deadline: float) -> None:
-        # The wall clock must notice a dead path soon. The virtual clock must bear a busy machine.
-        keepalive = 3 if self._ride_through else 120
         while not self._closed:
             try:
-                self._session = _Session(self._access, self._subscriptions, keepalive)
+                self._session = _Session(self._access, self._subscriptions, self._keepalive)
                 return
             except OSError as error:
                 if time.monotonic() > deadline:

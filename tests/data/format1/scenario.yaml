@@ -1,7 +1,7 @@
 # Format 1, with most of its keys and every event. Later releases must read this file as it is.
 format: 1
 description: Three CIGs on two buses.
-duration: 2 s
+duration: 2.5 s
 seed: 7
 timeout: 30
 grid:

@@ -1,7 +1,7 @@
 format: 1
 name: scenario
 description: "Three CIGs on two buses."
-duration: 2.0
+duration: 2.5
 seed: 7
 start: dead
 timeout: 30.0
