@@ -180,6 +180,14 @@ def test_all_that_is_not_represented_is_listed(pp, town, tmp_path):
         assert any(word in what and element in elements for what, elements in listed.items()), word
 
 
+def test_tables_without_numbered_rows_are_listed_unless_empty(pp, town, tmp_path):
+    town["named"] = town.load.rename(index="load{}".format)
+    town["levels"] = town.load.set_index(["bus", "p_mw"])
+    town["hollow"] = town["levels"].iloc[:0]
+    listed = imported(pp, town, tmp_path).omissions
+    assert sorted(listed["tables that are not stored as numbered rows"]) == ["levels", "named"]
+
+
 @pytest.mark.parametrize(("graph", "count"), [("path", 3), ("ring", 4), ("complete", 6)])
 def test_graphs_and_a_warning_of_overload(graph, count, pp, town, tmp_path):
     spec = imported(pp, town, tmp_path, ["sub", "2", "3", "5"], ["300 kVA"], graph).spec

@@ -9,6 +9,7 @@ from gridchorus._running import brokers
 from gridchorus_broker.accounts import make_accounts
 from gridchorus_broker.links import LinksConfig
 from gridchorus_broker.settings import Communication
+from gridchorus_wire.seat import Failure
 from gridchorus_wire.topics import Topics
 from support import BROKERS, need_broker
 
@@ -70,6 +71,18 @@ def test_a_broker_that_delivers_nothing_does_not_pass(broker, monkeypatch):
     monkeypatch.setattr(access, "PATIENCE", 1.0)
     (problem,) = access.check_access(broker, PATH).problems
     assert problem.startswith("a positive control failed")
+
+
+def test_a_broker_that_is_gone_has_refused_no_login(monkeypatch):
+    def connect(login, subscriptions, real=access.Connection, **options):
+        if not subscriptions:
+            raise Failure("cannot reach the broker")
+        return real(login, subscriptions, **options)
+
+    monkeypatch.setattr(access, "Connection", connect)
+    assert access.check_access("auto", PATH).problems == [
+        "a positive control failed: agent-a's own login: cannot reach the broker"
+    ]
 
 
 def test_a_shared_password_is_found(monkeypatch):

@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+import docs
 from gridchorus import InputError
 from gridchorus._analysis.modes import find_modes
+from gridchorus._cli import cli
 from gridchorus._running.execute import execute
 from gridchorus._scenario import Source
-from support import cli
 
 CONTROL = "cig_defaults.control."
 KI = CONTROL + "power_loop.ki"
@@ -156,24 +158,36 @@ def test_too_large_a_model_is_refused():
         modes("case4", 30, {"communication.delay": 3})
 
 
-def test_the_command_exits_0_when_unstable_and_keeps_an_existing_plot(tmp_path):
-    plot = tmp_path / "modes.svg"
-    command = [
-        "modes",
-        "case3",
-        "--at",
-        30,
-        "--json",
-        "--plot",
-        plot,
-        "--set",
-        f"{KI}=6",
-        "--set",
-        "name=$x^$",
-    ]
-    found = json.loads(cli(*command).stdout)
+def output(*arguments):
+    done = CliRunner().invoke(cli, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def cells(text):
+    """The words of each line, without the rule under a table's header."""
+    return [line.split() for line in text.splitlines() if any(map(str.isalnum, line))]
+
+
+def test_the_pages_examples_print_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for example in docs.blocks("docs/analysis.md", "console"):
+        line, _, shown = example.removeprefix("$ ").partition("\n")
+        (command,) = docs.commands(line)
+        printed = cells(output(*command))
+        assert printed[: len(cells(shown)) if shown.endswith("...\n") else None] == cells(shown)
+    assert (tmp_path / "modes.png").read_bytes().startswith(b"\x89PNG")
+    (command,) = docs.commands(docs.block("docs/analysis.md", "sh", "start=steady"))
+    assert "Completed 1 s" in output(*command, "--set", "duration=1", "--transport", "memory")
+
+
+def test_json_and_a_plot_for_print_that_is_not_overwritten(tmp_path):
+    plot = tmp_path / "modes.PDF"
+    command = ["modes", "case3", "--at=30", "--json", f"--plot={plot}", f"--set={KI}=6", "--set=name=$x^$"]
+    found = json.loads(output(*command))
     assert found["stable"] is False and found["modes"][0]["growth_per_s"] > 0 > found["modes"][0]["damping"]
-    drawn = plot.read_text()
-    assert "$x^$ at 30 s is NOT stable" in drawn
-    assert "--force" in cli(*command, status=2).stderr
-    assert plot.read_text() == drawn
+    drawn = plot.read_bytes()
+    assert b"/FontFile2" in drawn and b"/Type3" not in drawn
+    with pytest.raises(InputError, match="--force"):
+        output(*command)
+    assert plot.read_bytes() == drawn

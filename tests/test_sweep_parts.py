@@ -2,16 +2,18 @@
 
 import csv
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
 
 from gridchorus import InputError
 from gridchorus._scenario import Source
-from gridchorus._sweep import plot
+from gridchorus._sweep import cluster, plot
 from gridchorus._sweep.axes import read_axes
 from gridchorus._sweep.journal import Journal
 from gridchorus._sweep.points import _source, make_points
+from gridchorus._sweep.resume import resume
 from gridchorus._sweep.table import write_table
 from gridchorus._sweep.worker import run_point
 from gridchorus_wire.seat import Failure
@@ -76,6 +78,39 @@ def test_only_the_same_sweep_or_a_wider_one_resumes(example, tmp_path):
         with pytest.raises(InputError, match="a result for seed=1 that is not part of this sweep"):
             Journal(out, other, force=False)
     assert Journal(out, points(example), force=True).rows == {}
+
+
+def test_expectations_that_a_shorter_run_drops_are_noted_once():
+    _, notes = make_points(Source.read("lossy").with_options(["duration=1"]), read_axes(["seed=1,2"]), None)
+    assert sum("lie past 1 s and are not checked" in note for note in notes) == 1
+
+
+def test_timeout_name_and_description_reach_the_worker_but_not_the_digest():
+    (plain,) = points("case1", vary="seed=1")
+    (other,) = points("case1", "timeout=99", "name=other", "description=Other.", vary="seed=1")
+    assert plain.digest == other.digest and "timeout: 99" in other.task.scenario
+
+
+def test_failed_runs_are_done_again_and_the_plot_goes_only_with_its_table(tmp_path, monkeypatch):
+    def sweep(*statuses):
+        rows = [{"status": status, "message": "disk full"} for status in statuses]
+        monkeypatch.setattr(cluster, "results", lambda _, tasks: zip(tasks, rows, strict=True))
+        results, problems = resume(both, tmp_path, False, None, lambda *_: nullcontext(lambda done: None))
+        return [row["status"] for _, row in results], problems
+
+    def mistyped(*_):
+        raise InputError("cannot connect")
+
+    both, picture = points("case1"), tmp_path / "plot.png"
+    monkeypatch.setattr(cluster, "open_client", lambda *_: nullcontext())
+    assert sweep("failed", "diverged") == (["failed", "diverged"], ["seed=1: disk full"])
+    picture.touch()
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot connect"):
+        patch.setattr(cluster, "open_client", mistyped)
+        sweep()
+    assert picture.exists()
+    assert sweep("completed") == sweep() == (["completed", "diverged"], [])
+    assert not picture.exists()
 
 
 def test_an_edited_module_is_another_law_too(example, monkeypatch):

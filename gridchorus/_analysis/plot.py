@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 
 from gridchorus._analysis.modes import Modes
+from gridchorus._report.figures import render
 
 _DAMPING = 0.05
 
@@ -39,4 +40,4 @@ def plot_modes(found: Modes, title: str, path: Path) -> None:
     axes.set_title(title, parse_math=False, loc="left")
     axes.grid(color="0.92")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(path, dpi=150)
+    path.write_bytes(render(figure, path.suffix[1:].lower(), dpi=150))

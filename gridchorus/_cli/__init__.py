@@ -6,6 +6,7 @@ import os
 import pkgutil
 import signal
 import sys
+from collections.abc import Callable
 
 import click
 
@@ -42,8 +43,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # The matrices here are small, and idle BLAS threads would take cores from the participants.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    exit_with(lambda: cli(standalone_mode=False, prog_name="gridchorus"))
+
+
+def exit_with(work: Callable[[], int | None]) -> None:
+    """Exits with the status that `work` returns, or with the message and status for what it raises."""
     try:
-        sys.exit(cli(standalone_mode=False, prog_name="gridchorus"))
+        sys.exit(work())
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

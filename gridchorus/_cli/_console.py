@@ -52,12 +52,10 @@ def print_outcome(folder: Path, summary: dict[str, Any]) -> int:
     if summary["status"] == "completed":
         for row in summary.get("expectations", ()):
             click.echo(f"{'Met' if row['met'] else 'MISSED'}: {wording.expectation(row)}")
-        click.echo(f"Completed {summary['time_s']:g} s in {summary['timing']['elapsed_s']:.1f} s.")
+        took = f" in {summary['timing']['elapsed_s']:.1f} s" if "timing" in summary else ""
+        click.echo(f"Completed {summary['time_s']:g} s{took}.")
     else:
-        click.echo(
-            f"The run {wording.problems(summary)[0]}".replace("run interrupted", "run was interrupted"),
-            err=True,
-        )
+        click.echo(wording.ending(summary), err=True)
     report = folder / "report.html"
     click.echo(f"Report: {report}" if report.exists() else f"Run folder: {folder}")
     return 130 if summary["status"] == "interrupted" else int(not summary.get("passed"))

@@ -1,20 +1,15 @@
 """`gridchorus sweep`."""
 
 import math
-import sys
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import click
 
 from gridchorus._cli import _options
 from gridchorus._errors import InputError, import_extra
 from gridchorus._scenario.model import Metric
-
-if TYPE_CHECKING:
-    from gridchorus._sweep.journal import Journal
-    from gridchorus._sweep.points import Point
 
 _LISTED = 5
 
@@ -58,13 +53,14 @@ def command(
 
     Writes a table and a plot. A run that diverges or misses an expectation is a result like any other.
     """
+    from gridchorus._cli._console import progress_bar
     from gridchorus._results.folder import new_folder
     from gridchorus._scenario import Source
     from gridchorus._sweep import plot
     from gridchorus._sweep.axes import read_axes
-    from gridchorus._sweep.journal import PLOT, TABLE, Journal
+    from gridchorus._sweep.journal import PLOT, TABLE
     from gridchorus._sweep.points import make_points
-    from gridchorus._sweep.table import write_table
+    from gridchorus._sweep.resume import resume
 
     axes = read_axes(vary)
     if both := axes.keys() & {change.partition("=")[0].strip() for change in changes}:
@@ -80,25 +76,7 @@ def command(
         click.echo(f"Note: {note}", err=True)
 
     folder = out or new_folder(Path("runs"), f"{source.name}-sweep")
-    journal = Journal(folder, points, force)
-    try:
-        problems = _run(points, journal, scheduler, folder)
-    finally:
-        results = [
-            (point.values, journal.rows[point.digest]) for point in points if point.digest in journal.rows
-        ]
-        if results:
-            write_table(folder / TABLE, results)
-            (folder / PLOT).unlink(missing_ok=True)  # it would show another table
-        if len(results) < len(points):
-            done = f"{len(results)} of {len(points)} runs are done"
-            click.echo(f"{done}. To go on, repeat the command with --out {folder} and no --force.", err=True)
-
-    problems += [
-        f"{point}: {row['message']}"
-        for point in points
-        if (row := journal.rows.get(point.digest)) and row["status"] == "failed"
-    ]
+    results, problems = resume(points, folder, force, scheduler, progress_bar)
     for problem in problems[:_LISTED]:
         click.echo(f"Error: {problem}", err=True)
     if len(problems) > _LISTED:
@@ -113,31 +91,3 @@ def command(
             plot.draw(axes, results, metric, at, source.name).savefig(folder / PLOT, dpi=130)
             click.echo(f"Plot: {folder / PLOT}")
     return int(bool(problems))
-
-
-def _run(points: "list[Point]", journal: "Journal", scheduler: str | None, folder: Path) -> list[str]:
-    """Runs what the journal lacks. Returns why any point still has no result."""
-    from gridchorus._cli._console import progress_bar
-    from gridchorus._sweep.cluster import open_client, results
-    from gridchorus_wire.seat import Failure
-
-    todo = {point.digest: point for point in points if point.digest not in journal.rows}
-    click.echo(f"{len(todo)} runs to do, {len(journal.rows)} already in {folder}.", err=True)
-    if not todo:
-        return []
-    problems = []
-    with open_client(scheduler, len(todo)) as client, progress_bar("Runs", len(todo)) as progress:
-        try:
-            tasks = {digest: point.task for digest, point in todo.items()}
-            for done, (digest, outcome) in enumerate(results(client, tasks), 1):
-                if isinstance(outcome, str):
-                    problems.append(f"{todo[digest]}: no result: {outcome}")
-                else:
-                    journal.add(todo[digest], outcome)
-                progress(done)
-                if not sys.stderr.isatty():  # a batch job's log, where no bar shows
-                    status = "no result" if isinstance(outcome, str) else outcome["status"]
-                    click.echo(f"{done}/{len(todo)} {todo[digest]}: {status}", err=True)
-        except Failure as error:
-            problems.insert(0, str(error))
-    return problems

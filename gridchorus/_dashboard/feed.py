@@ -16,6 +16,7 @@ from gridchorus_wire.topics import Topics
 
 _TIMEOUT = 3
 _RETRY = 0.3
+_REFUSAL = 0x80
 _BACKLOG = 1000
 """Messages. Beyond it they are dropped, which an observer can afford."""
 _LOG = logging.Logger("mqtt", logging.CRITICAL)
@@ -60,7 +61,11 @@ class Feed:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_LOG,
         ) as client:
-            await client.subscribe([(topics.snapshot, 0), (topics.traffic, 0)])
+            codes = await client.subscribe([(topics.snapshot, 0), (topics.traffic, 0)])
+            if any(code >= _REFUSAL if isinstance(code, int) else code.is_failure for code in codes):
+                raise aiomqtt.MqttError(
+                    f"it refused a subscription of user {access.username!r}; check its ACL"
+                )
             self._client, self._state.trouble = client, ""
             try:
                 async for message in client.messages:

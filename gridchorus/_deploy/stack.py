@@ -13,6 +13,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gridchorus._cli import exit_with
 from gridchorus._deploy.names import agent_names
 from gridchorus._errors import InputError
 
@@ -150,11 +151,4 @@ def _await_broker(access: "Access") -> None:
 if __name__ == "__main__":
     # Before the slow imports: a container's first process ignores signals that it has no handler for.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        sys.exit(main())
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    exit_with(main)

@@ -127,6 +127,8 @@ class Feeder:
         for row in (branch.row for branch in topology.branches):
             if "max_i_ka" in row.cells:
                 self._lose("current ratings of lines", row)
+        if unread := [table for table in net.unread if table not in _DRAWINGS]:
+            self._lost["tables that are not stored as numbered rows"] = unread
         for table, rows in net.tables.items():
             for row in rows if table not in _DRAWINGS else ():
                 ends = [value for key, value in row.cells.items() if key == "bus" or key.endswith("_bus")]

@@ -52,6 +52,8 @@ class Net:
     origin: str
     frequency: float
     tables: dict[str, list[Row]]
+    unread: list[str]
+    """The tables that hold something, but not as numbered rows."""
 
     def __getitem__(self, table: str) -> list[Row]:
         return self.tables.get(table, [])
@@ -64,27 +66,35 @@ def read_net(source: str) -> Net:
         origin, (frequency, frames) = path.name, _from_file(path)
     else:
         origin, (frequency, frames) = f"pandapower.networks.{source}", _from_function(source)
+    tables, unread = {}, []
     try:
-        tables = {
-            table: [
-                Row(table, int(index), _filled(frame["columns"], cells))
-                for index, cells in zip(frame["index"], frame["data"], strict=True)
-            ]
-            for table, frame in frames.items()
-            if not table.startswith(("res_", "_"))
-            and not any(isinstance(n, list | str) for n in frame["index"])
-        }
+        for table, frame in frames.items():
+            if table.startswith(("res_", "_")):
+                continue
+            if frame is None or any(isinstance(n, list | str) for n in frame["index"]):
+                unread.append(table)
+            else:
+                tables[table] = [
+                    Row(table, int(index), _filled(frame["columns"], cells))
+                    for index, cells in zip(frame["index"], frame["data"], strict=True)
+                ]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{source}: its tables are damaged; {_SAVE}") from None
     if not tables.get("bus"):
         raise InputError(f"{source} has no buses; {_SAVE}")
-    return Net(origin, Row("net", 0, {"f_hz": frequency}).number("f_hz", positive=True), tables)
+    return Net(origin, Row("net", 0, {"f_hz": frequency}).number("f_hz", positive=True), tables, unread)
 
 
 def _filled(columns: list[str], cells: list[Any]) -> dict[str, Any]:
     return {
         column: cell for column, cell in zip(columns, cells, strict=True) if cell is not None and cell == cell
     }
+
+
+def _has_rows(frame: Any, orient: str | None) -> bool:
+    if orient == "table":
+        return bool(frame["data"])
+    return any(frame.values() if isinstance(frame, dict) else frame)
 
 
 def _from_file(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -94,11 +104,14 @@ def _from_file(path: Path) -> tuple[Any, dict[str, Any]]:
         data = json.loads(path.read_bytes())
         data = data.get("_object", data)
         data = json.loads(data) if isinstance(data, str) else data
-        frames = {
-            table: json.loads(item["_object"])
-            for table, item in data.items()
-            if isinstance(item, dict) and item.get("_class") == "DataFrame" and item.get("orient") == "split"
-        }
+        frames = {}
+        for table, item in data.items():
+            if isinstance(item, dict) and item.get("_class") == "DataFrame":
+                frame = json.loads(item["_object"])
+                if item.get("orient") == "split":
+                    frames[table] = frame
+                elif _has_rows(frame, item.get("orient")):
+                    frames[table] = None
         frequency = data.get("f_hz")
         return (float(frequency["_object"]) if isinstance(frequency, dict) else frequency), frames
     except OSError as error:

@@ -18,7 +18,7 @@ from gridchorus_broker.links import LinksConfig
 from gridchorus_broker.settings import Communication
 from gridchorus_wire.child import Child
 from gridchorus_wire.messages import Inbox, Round, WireError, decode
-from gridchorus_wire.mqtt import Connection, Delivery
+from gridchorus_wire.mqtt import Connection, Delivery, Refused
 from gridchorus_wire.seat import Failure, Seat
 from gridchorus_wire.topics import Topics
 
@@ -136,9 +136,16 @@ class _Probe:
         ):
             try:
                 Connection(access, [], patience=0, ride_through=False).close()
+            except Refused:
+                pass
             except Failure:
-                continue
-            self.problems.append(f"the broker accepts a login {what}")
+                # The embedded broker refuses by hanging up, as a broker that is down does too.
+                try:
+                    Connection(own, [], patience=0, ride_through=False).close()
+                except Failure as error:
+                    raise Failure(f"a positive control failed: {agents[0]}'s own login: {error}") from None
+            else:
+                self.problems.append(f"the broker accepts a login {what}")
 
     def _start_emulator(self, config: LinksConfig) -> None:
         child = Child("the link emulator", ["gridchorus_broker.emulator", "-"])

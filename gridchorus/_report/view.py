@@ -9,9 +9,8 @@ import numpy as np
 
 from gridchorus._report.thinning import Curve, Thinner
 from gridchorus._report.traffic import Traffic, read_traffic
-from gridchorus._results.finish import last_time
+from gridchorus._results.finish import judge, last_time
 from gridchorus._results.folder import Setup
-from gridchorus._results.metrics import measure
 from gridchorus._results.store import Floats, Store
 from gridchorus_wire.events import event_from_data, event_to_data
 
@@ -73,9 +72,7 @@ def _complete(store: Store) -> None:
             planned = map(event_from_data, YAML(typ="safe").load(store.folder / "scenario.yaml")["events"])
             summary["events"] = [event_to_data(e) for e in sorted(planned, key=lambda e: e.at) if e.at <= end]
     if "metrics" not in summary:
-        summary |= measure(store, end)
-        met = all(row["met"] for row in summary["expectations"])
-        summary["passed"] = summary["status"] == "completed" and met
+        judge(store)
 
 
 def _read_trace(store: Store, view: View, buckets: int) -> None:

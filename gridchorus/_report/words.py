@@ -108,8 +108,7 @@ def verdict(summary: dict[str, Any]) -> tuple[str, str]:
             f"The run is still going, or was killed. Its trace ends at {summary['time_s']:g} s.",
         )
     if summary["status"] != "completed":
-        sentence = f"The run {wording.problems(summary)[0]}".replace("run interrupted", "run was interrupted")
-        return summary["status"].capitalize(), sentence.rstrip(".") + "."
+        return summary["status"].capitalize(), wording.ending(summary).rstrip(".") + "."
     met = [row["met"] for row in summary["expectations"]]
     ran = f"Ran all {summary['time_s']:g} s"
     if not met:

@@ -32,12 +32,11 @@ def finish(
     ):  # it was the launcher that stopped the plant
         summary |= {"status": status, "message": f"at {summary['time_s']:g} s: {message}"}
     summary |= facts or {}
+    summary.setdefault("events", [event for event in store.setup.events if event["at"] < summary["time_s"]])
     if incidents:
         summary["incidents"] = summary.get("incidents", {}) | dict.fromkeys(incidents, 1)
-    summary |= {"versions": versions(), **measure(store, summary["time_s"])}
-    summary["passed"] = summary["status"] == "completed" and all(
-        row["met"] for row in summary["expectations"]
-    )
+    summary["versions"] = versions()
+    judge(store)
     write_summary(folder, summary)
     run = Run(folder)
     if report:
@@ -49,6 +48,14 @@ def finish(
             if summary["status"] == "completed":  # otherwise the run's own failure is the news
                 raise
     return run
+
+
+def judge(store: Store) -> None:
+    """Adds the metrics, the expectations and whether the run passed to the summary, in memory."""
+    summary = store.summary
+    summary |= measure(store, summary["time_s"])
+    met = all(row["met"] for row in summary["expectations"])
+    summary["passed"] = summary["status"] == "completed" and met
 
 
 def last_time(folder: Path) -> float:

@@ -71,7 +71,14 @@ def problems(summary: dict[str, Any]) -> list[str]:
             if message.startswith(status)
             else f"{status}{' ' if message.startswith('at ') else ': '}{message}"
         ]
-    return [expectation(row) for row in summary.get("expectations", ()) if not row["met"]]
+    if "expectations" not in summary:
+        return ["completed, but its summary could not be written"]
+    return [expectation(row) for row in summary["expectations"] if not row["met"]]
+
+
+def ending(summary: dict[str, Any]) -> str:
+    """A sentence on a run that did not complete."""
+    return f"The run {'was ' * (summary['status'] == 'interrupted')}{problems(summary)[0]}"
 
 
 def remarks(summary: dict[str, Any]) -> list[str]:

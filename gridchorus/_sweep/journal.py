@@ -36,6 +36,10 @@ class Journal:
         except OSError as error:
             raise InputError(f"cannot use {error.filename}: {error.strerror}; choose another --out") from None
 
+    def done(self, point: Point) -> bool:
+        """A failed run is to do again, as the fault may have been the machine's."""
+        return point.digest in self.rows and self.rows[point.digest]["status"] != "failed"
+
     def add(self, point: Point, row: Row) -> None:
         with self._file.open("ab") as file:
             file.write(msgspec.json.encode(_Entry(point.digest, str(point), row)) + b"\n")

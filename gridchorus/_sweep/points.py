@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -32,7 +32,7 @@ class Point:
     values: dict[str, str]
     task: Task
     digest: str
-    """Of all that decides the result."""
+    """Of all that decides the result, which the name, description and timeout do not."""
 
     def __str__(self) -> str:
         return _label(self.values)
@@ -40,12 +40,13 @@ class Point:
 
 def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Point], list[str]]:
     """Every point, and the notes on their scenarios. The first that is wrong raises InputError."""
-    points, found = [], dict.fromkeys(source.notes)
+    points = []
+    noted: list[str] = []
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
         options = [f"{key}={value}" for key, value in values.items()]
         try:
-            spec = source.with_options(options).resolve()
+            spec = source.with_options(options).resolve(noted)
             if at is not None and first_tick(at, spec.communication.period) > spec.ticks:
                 raise InputError(
                     f"--at {at:g} is after the end at {spec.duration:g} s; choose an earlier time"
@@ -55,11 +56,12 @@ def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Poin
             for option in options:
                 text = text.replace(f"--set {option}", f"--vary {option}")
             raise InputError(f"nothing was run, because of the point {_label(values)}:\n{text}") from None
-        found |= dict.fromkeys(notes(spec))
+        noted += notes(spec)
         portable, laws = with_local_laws(spec)
         task = Task(dump_spec(portable), laws, at, installed_code(spec))
-        points.append(Point(values, task, hashlib.sha256(repr(task).encode()).hexdigest()))
-    return points, list(found)
+        bare = replace(task, scenario=dump_spec(replace(portable, name="", description="", timeout=1.0)))
+        points.append(Point(values, task, hashlib.sha256(repr(bare).encode()).hexdigest()))
+    return points, list(dict.fromkeys(noted))
 
 
 def installed_code(spec: Spec) -> str:

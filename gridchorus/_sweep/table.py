@@ -1,6 +1,7 @@
 """results.csv: a row for each finished run."""
 
 import csv
+import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,10 +13,14 @@ Results = Sequence[tuple[dict[str, str], Row]]
 """Each finished point's values and row."""
 
 
-def write_table(file: Path, results: Results) -> None:
-    rows = [values | row for values, row in results]
-    with file.open("w", encoding="utf-8", newline="") as stream:
-        csv.writer(stream).writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+def write_table(file: Path, results: Results) -> bool:
+    """Returns whether the file changed."""
+    rows, stream = [values | row for values, row in results], io.StringIO()
+    csv.writer(stream).writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+    content = stream.getvalue().encode()
+    if changed := not file.exists() or file.read_bytes() != content:
+        file.write_bytes(content)
+    return changed
 
 
 def _cell(value: object) -> object:
