@@ -10,7 +10,7 @@ demo: .venv/plain
 
 # Tests that keep real time, or that need Docker, get the machine to themselves.
 test: .venv/test
-	$(BIN)/pytest -n auto --dist loadfile -m "not soak and not realtime" --ignore-glob "tests/test_compose*"
+	$(BIN)/pytest -n 3 --dist loadfile -m "not soak and not realtime" --ignore-glob "tests/test_compose*"
 	$(BIN)/pytest -m "realtime and not soak" --ignore-glob "tests/test_compose*"
 	$(BIN)/pytest tests/test_compose*.py
 
