@@ -164,7 +164,7 @@ def test_time_outside_the_bands_leaves_out_the_start(simulate):
     found, v = run.summary["metrics"]["cigs"], run.trace["cig4.v_v"]
     assert found["cig4"]["outside_voltage_band_s"] == pytest.approx((v > 406).sum() * 0.025) != 0
     never_up = simulate(case(duration=2)).summary["metrics"]["cigs"]["cig1"]
-    assert never_up["outside_voltage_band_s"] == pytest.approx(2.025)
+    assert never_up["outside_voltage_band_s"] == pytest.approx(2)
     off = abs(run.trace["cig1.f_hz"] - 50) > 0.02
     assert found["cig1"]["outside_frequency_band_s"] == pytest.approx(off.sum() * 0.025) != 0
 

@@ -12,7 +12,8 @@ from gridchorus import InputError
 from gridchorus._analysis.modes import find_modes
 from gridchorus._cli import cli
 from gridchorus._running.execute import execute
-from gridchorus._scenario import Source
+from gridchorus._scenario import Source, load_spec
+from support import ROOT
 
 CONTROL = "cig_defaults.control."
 KI = CONTROL + "power_loop.ki"
@@ -191,3 +192,12 @@ def test_json_and_a_plot_for_print_that_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="--force"):
         output(*command)
     assert plot.read_bytes() == drawn
+
+
+def test_a_users_law_that_is_unstable_by_itself_gets_a_verdict(tmp_path):
+    source = (ROOT / "examples/dapi.py").read_text(encoding="utf-8")
+    (tmp_path / "wrong.py").write_text(source.replace("self.Omega -=", "self.Omega +="), encoding="utf-8")
+    (tmp_path / "wrong.yaml").write_text(
+        (ROOT / "examples/dapi.yaml").read_text().replace("dapi.py", "wrong.py")
+    )
+    assert not find_modes(load_spec(tmp_path / "wrong.yaml"), 30).stable

@@ -249,3 +249,12 @@ def test_a_thousand_cigs_are_read_and_dumped_compactly(tmp_path):
         grid=replace(spec.grid, lines=dict(list(spec.grid.lines.items())[:60])),
     )
     assert reread(part, tmp_path) == part
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [("communication.delay=100", "outlasts the run"), ("cig_defaults.rating=45", "rated 180 VA")],
+)
+def test_a_forgotten_unit_gets_a_note(change, words):
+    (note,) = notes(load_spec("case1", [change]))
+    assert words in note

@@ -34,12 +34,15 @@ def cycle_of(agents: Agents, measured: Array) -> int:
         return math.lcm(*(law.ticks_per_sample for law in laws if isinstance(law, Dispatch)))
     # Ticks are alike if the same nudge to every state and measurement has the same effect.
     paths, chance = list(agents.state()), np.random.default_rng(0)
-    scale = np.maximum(abs(agents.vector(paths)), 1)
+    origin = agents.vector(paths)
+    scale = np.maximum(abs(origin), 1)
     nudge = _STEP * scale * chance.uniform(0.5, 1, len(paths))
     misread = measured + _STEP * np.maximum(abs(measured), 1) * chance.uniform(0.5, 1, measured.shape)
-    agents, effects = agents.moved({}), []
+    effects = []
     for _ in range(2 * LONGEST_CYCLE):
-        nudged = agents.moved(dict(zip(paths, (agents.vector(paths) + nudge).tolist(), strict=True)))
+        # Each time from the same states, or an unstable law's growth would drown the nudge.
+        nudged = agents.moved(dict(zip(paths, (origin + nudge).tolist(), strict=True)))
+        agents = agents.moved(dict(zip(paths, origin.tolist(), strict=True)))
         nudged.play(misread)
         agents.play(measured)
         effects.append((nudged.vector(paths) - agents.vector(paths)) / (_STEP * scale))
@@ -48,7 +51,7 @@ def cycle_of(agents: Agents, measured: Array) -> int:
             return cycle
     raise InputError(
         f"the laws do not repeat themselves within {LONGEST_CYCLE} ticks, so they have no modes; "
-        "use `gridchorus run`"
+        "choose an --at after their start-up, or use `gridchorus run`"
     )
 
 

@@ -123,7 +123,10 @@ class _Check:
 
 
 class _Excursions:
-    """Time outside the bands, counted from when a CIG's voltage first enters its band after a start."""
+    """Time outside the bands, counted from when a CIG's voltage first enters its band after a start.
+
+    A row stands for the period that ends with it.
+    """
 
     def __init__(self, store: Store) -> None:
         self._setup = store.setup
@@ -176,7 +179,7 @@ def measure(store: Store, end: float) -> dict[str, Any]:
             interval.add(time, scaled, metrics)
         for check in checks:
             check.add(time, metrics)
-        excursions.add(f, v, p, q, store.per_cig(block, "island") > 0)
+        excursions.add(f, v, p, q, (store.per_cig(block, "island") > 0) & (time > 0)[:, None])
 
     return {
         "metrics": {

@@ -18,6 +18,16 @@ def notes(spec: Spec) -> list[str]:
     if late := [event.at for event in spec.events if first_tick(event.at, period) > spec.ticks]:
         count = "1 event comes" if len(late) == 1 else f"{len(late)} events come"
         found.append(f"{count} after the run's end at {spec.duration:g} s, from {min(late):g} s on")
+    if spec.communication.delay >= spec.duration:
+        found.append(
+            f"a delay of {spec.communication.delay:g} s outlasts the run; a bare number is in seconds"
+        )
+    grid, rating = spec.grid, sum(cig.rating for cig in spec.cigs.values())
+    loads = [load.impedance(grid.voltage, grid.omega) for load in grid.loads.values() if load.on]
+    if (drawn := abs(sum(grid.voltage**2 / impedance for impedance in loads))) > 2 * rating:
+        found.append(
+            f"the loads draw {drawn:.4g} VA, and the CIGs are rated {rating:.4g} VA; check the units"
+        )
     groups = parts(spec.cigs, spec.communication.links)
     if len(groups) > 1:
         listing = shorten(" | ".join(", ".join(group) for group in groups), 200)
