@@ -16,7 +16,7 @@ LAW = """
 import math
 from dataclasses import dataclass, field
 from typing import Annotated
-from gridchorus_agents import Law, Quantity
+from gridchorus_agents import Law, Primary, Quantity
 
 @dataclass
 class Inner:
@@ -44,7 +44,8 @@ class Settings:
 class Mine(Law):
     Settings = Settings
     fields = ("y",)
-    primary = tell = act = None
+    tell = act = None
+    primary = staticmethod(lambda settings: Primary.p_omega(droop=1, voltage_droop=1, cutoff=1))
 
     @classmethod
     def problems(cls, group, period):
