@@ -16,17 +16,14 @@ class Child:
     def __init__(self, title: str, arguments: Sequence[str]) -> None:
         self.title = title
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `kill`)
+        # The parent's import path too, so that the child finds any law that the parent did.
+        path = filter(None, [os.environ.get("PYTHONPATH"), *map(os.path.abspath, sys.path)])
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", *arguments],
             stdin=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            # The parent's import path, so that a law which it found is found there too.
-            env={
-                "OPENBLAS_NUM_THREADS": "1",
-                **os.environ,
-                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            },
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(path)},
             # Ctrl-C is for the parent alone, which ends its children in order.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
