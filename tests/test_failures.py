@@ -278,7 +278,7 @@ def test_an_agent_started_twice_stops_the_virtual_clock(simulate):
 
 @pytest.mark.realtime
 def test_the_wall_clock_notes_bad_messages_and_twins_and_ignores_them(simulate):
-    scenario = case("lossy", duration=3)
+    scenario = case("lossy", duration=4.5)  # past the ramp, where a missed deadline would show as a lag
     run = simulate(
         scenario, transport="mqtt", clock="wall", observers=[sending(*MISBEHAVIOUR), twin(scenario, "wall")]
     )
