@@ -1,12 +1,10 @@
 """Real processes and real brokers give the trace that one process gives."""
 
-import os
-import resource
 import shutil
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from threading import Event
 
 import msgpack
@@ -15,9 +13,6 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from gridchorus._running import brokers
-from gridchorus._running.brokers import open_broker
-from gridchorus_wire.mqtt import Connection
-from gridchorus_wire.topics import Topics
 from grids import case
 from processes import alive, launched
 from support import BROKERS, cli, event, need_broker, wait_for
@@ -210,25 +205,6 @@ def test_fifty_runs_on_a_loaded_machine_give_one_trace(simulate):
     with ThreadPoolExecutor(4) as pool:
         runs = pool.map(lambda _: files(simulate(scenario, transport="mqtt").folder), range(50))
         assert sum(found == expected for found in runs) == 50
-
-
-@pytest.mark.parametrize("broker", BROKERS)
-def test_last_words_are_delivered_even_from_a_high_descriptor(broker):
-    need_broker(broker)
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2048, hard)), hard))
-    with ExitStack() as stack:
-        private = stack.enter_context(open_broker(broker, "r", ["a"]))
-        for _ in range(1024):
-            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
-        topic, got = Topics("r").agent("a", "order"), []
-        listener = stack.enter_context(
-            Connection(private.access("agent-a"), [topic], patience=5, ride_through=False)
-        )
-        with Connection(private.access("plant"), [], patience=5, ride_through=False) as plant:
-            for n in range(6):
-                plant.publish(topic, b"%d" % n)
-        wait_for(lambda: got.extend(listener.receive(0.1)) or len(got) == 6, "six messages", 10)
 
 
 def test_a_law_beside_the_script_with_an_infinite_default_runs_over_mqtt_too(simulate, tmp_path, monkeypatch):

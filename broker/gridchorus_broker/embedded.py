@@ -11,13 +11,13 @@ from typing import Any
 import msgspec
 from amqtt.broker import Broker
 from amqtt.contexts import Action
-from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
+from amqtt.plugins.base import BaseAuthPlugin
 from paho.mqtt.client import topic_matches_sub
 
 from gridchorus_broker.accounts import Accounts
 from gridchorus_wire.seat import watch_lifeline
 
-# amqtt makes its plugins from dotted names, so this is how they get the accounts.
+# amqtt makes plugins from dotted names, so this is how `Passwords` gets the accounts.
 _accounts: Accounts = {}
 
 
@@ -28,10 +28,14 @@ class Passwords(BaseAuthPlugin):  # type: ignore[misc]
         return account is not None and hmac.compare_digest(account.password.encode(), given)
 
 
-class Rules(BaseTopicPlugin):  # type: ignore[misc]
-    """amqtt's own ACL plugin allows every publish when a list is empty; this one allows none."""
+class _RuledBroker(Broker):  # type: ignore[misc]
+    """Applies the access rules itself, in a private method, so pyproject.toml pins amqtt's minor version.
 
-    async def topic_filtering(self, *, session: Any = None, topic: str = "", action: Any = None) -> bool:
+    A topic plugin would yield while amqtt walks its subscriptions. A client that comes or goes just then
+    changes them, and the message is lost.
+    """
+
+    async def _topic_filtering(self, session: Any, topic: str, action: Any) -> bool:
         return action == Action.SUBSCRIBE or _allowed(session.username, topic, action == Action.PUBLISH)
 
 
@@ -45,9 +49,9 @@ def _allowed(user: str, topic: str, write: bool) -> bool:
 async def _serve(port: int) -> None:
     config = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
-        "plugins": {f"{__name__}.Passwords": {}, f"{__name__}.Rules": {}},
+        "plugins": {f"{__name__}.Passwords": {}},
     }
-    await Broker(config).start()  # asyncio sets TCP_NODELAY on every connection
+    await _RuledBroker(config).start()  # asyncio sets TCP_NODELAY on every connection
     await asyncio.Event().wait()
 
 
