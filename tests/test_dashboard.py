@@ -1,5 +1,6 @@
 """The dashboard: its guards and its process, and live runs steered from it."""
 
+import asyncio
 import http.client
 import json
 import os
@@ -8,13 +9,18 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import msgspec
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 from playwright.sync_api import expect
 
 import gridchorus
 from browser import launch, plotted, visit
+from gridchorus._dashboard import feed
 from gridchorus._dashboard.job import DashboardJob
 from gridchorus._dashboard.state import State
 from gridchorus._results.folder import make_folder
@@ -151,6 +157,19 @@ def test_it_survives_a_broker_restart_and_leads_to_the_report(alone, tmp_path):
     assert news(port)["report"] and ask(port, "/report.html") == (200, "the report")
 
 
+def test_the_dashboard_shows_a_refused_subscription_as_trouble(monkeypatch):
+    client = AsyncMock()
+    client.__aenter__.return_value.subscribe.return_value = [
+        ReasonCode(PacketTypes.SUBACK, identifier=n) for n in (0, 0x80)
+    ]
+    client.__aexit__.return_value = False
+    monkeypatch.setattr(feed.aiomqtt, "Client", lambda *_, **__: client)
+    monkeypatch.setattr(feed, "_RETRY", 0)
+    state = SimpleNamespace(trouble="", ended=iter([False, True]).__next__)
+    asyncio.run(feed.Feed(Access(host="127.0.0.1", port=1, username="dashboard"), "run", state).follow())
+    assert "refused a subscription of user 'dashboard'" in state.trouble
+
+
 def test_a_load_step_is_complete_even_after_events_were_missed(tmp_path):
     state = State(make_folder(load_spec("case1"), tmp_path / "run"), "wall")
     state.on_snapshot(snapshot(1600, [CUT | {"at": 40.0}], count=2))  # but not load1's step at 35 s
@@ -186,6 +205,11 @@ def test_a_live_run_repeats_bit_for_bit(tmp_path):
     assert one == other
 
 
+def drawn_to(page):
+    end = "(box => box ? box.x + box.width : 0)(plot.querySelector('.js-line')?.getBBox())"
+    return [plotted(page, row, end)[0] for row in "fvpq"]
+
+
 @pytest.mark.realtime
 def test_a_link_is_cut_from_the_browser(tmp_path):
     with (
@@ -195,6 +219,9 @@ def test_a_link_is_cut_from_the_browser(tmp_path):
     ):
         expect(page.locator("#description")).to_have_text("<b>bold</b>")
         expect(page.locator("#phase")).to_have_text("Running")
+        # What is on the screen, in pixels: a plot can hold new data and still show the old.
+        first = wait_for(lambda: all(ends := drawn_to(page)) and ends, "the curves")
+        wait_for(lambda: min(drawn_to(page)) > max(first) + 30, "all four curves to move on", 30)
         page.get_by_label("Cut link cig2 – cig3").press("Enter")
         expect(page.get_by_label("Restore link cig2 – cig3")).to_be_focused()
         expect(page.locator("#links tr", has_text="cig2 – cig3")).to_contain_text("cut0/s")

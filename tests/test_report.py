@@ -1,27 +1,20 @@
 """Thinning, the report and compare commands, and the paper's figures. No browser."""
 
-import asyncio
 import csv
 import json
 import shutil
 import subprocess
 import sys
-from types import SimpleNamespace
-from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.reasoncodes import ReasonCode
 
 import gridchorus
-from gridchorus._dashboard import feed
 from gridchorus._report import words
 from gridchorus._report.figures import render
 from gridchorus._report.thinning import Thinner
 from gridchorus._report.view import Outage, read_view
 from gridchorus_wire.events import EVENT_TYPES
-from gridchorus_wire.seat import Access
 from support import cli
 
 EVENTS = [
@@ -167,16 +160,3 @@ def test_paper_gives_four_figures_and_the_measured_table(tmp_path):
         assert [float(row[column].split()[0]) for row in rows] == pytest.approx(expected, abs=within)
     assert (out / "table.tex").read_text().count(r"\%") == 8
     assert "--force" in cli("paper", "--out", out, status=2).stderr
-
-
-def test_the_dashboard_shows_a_refused_subscription_as_trouble(monkeypatch):
-    client = AsyncMock()
-    client.__aenter__.return_value.subscribe.return_value = [
-        ReasonCode(PacketTypes.SUBACK, identifier=n) for n in (0, 0x80)
-    ]
-    client.__aexit__.return_value = False
-    monkeypatch.setattr(feed.aiomqtt, "Client", lambda *_, **__: client)
-    monkeypatch.setattr(feed, "_RETRY", 0)
-    state = SimpleNamespace(trouble="", ended=iter([False, True]).__next__)
-    asyncio.run(feed.Feed(Access(host="127.0.0.1", port=1, username="dashboard"), "run", state).follow())
-    assert "refused a subscription of user 'dashboard'" in state.trouble

@@ -5,7 +5,7 @@ const SCALES = { f: 1, v: 1, p: 1e-3, q: 1e-3 };
 
 const run = { ...DATA, label: DATA.name, moments: [], outages: [], energised: 0, curves: {} };
 const known = { tick: -1, eventCount: -1, events: [], loads: [], cigs: null };
-const times = [];
+let times = [];
 for (const id in SCALES) run.curves[id] = run.cigs.map(() => ({ x: times, y: [] }));
 
 // A large grid needs the whole width of the page.
@@ -66,7 +66,9 @@ function absorb(news) {
     if (!run.energised && on.reduce((sum, cig) => sum + cig.v, 0) / on.length >= run.limits.v[0]) run.energised = time;
     Object.assign(known, { tick, cigs });
   }
-  for (const list of [times, ...Object.values(run.curves).flat().map((curve) => curve.y)]) list.splice(0, list.length - KEPT);
+  // New arrays, as Plotly does not notice that one has grown.
+  times = times.slice(-KEPT);
+  for (const curve of Object.values(run.curves).flat()) Object.assign(curve, { x: times, y: curve.y.slice(-KEPT) });
   if (news.events) {
     const resized = JSON.stringify(news.loads) !== JSON.stringify(known.loads);
     Object.assign(known, { events: news.events, loads: news.loads, eventCount: news.eventCount });
