@@ -14,7 +14,7 @@ from gridchorus._analysis.conditions import NotSmooth
 from gridchorus._analysis.grid_equations import GridEquations, solver
 from gridchorus._analysis.law_equations import LawEquations
 from gridchorus_agents.registry import LawError
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _ITERATIONS, _PASSES = 36, 40
 _TOLERANCE, _ROUNDING = 1e-9, 1e-6

@@ -14,7 +14,7 @@ from gridchorus_agents import Measurement, Message
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import Controller
 from gridchorus_agents.registry import LawError
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _TRIED = 200
 """Ticks, of which the first quarter is for settling in. The rest has to hold two cycles."""

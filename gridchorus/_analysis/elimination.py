@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _CANCELLED = 1e-11
 """A sum that is this much smaller than its terms is zero, but for rounding."""

@@ -18,8 +18,8 @@ from gridchorus._analysis.variables import SLIP, Columns, Variable, Variables
 from gridchorus_plant.config import InitialState
 from gridchorus_plant.controls import unloaded
 from gridchorus_plant.devices.inverter import SETPOINTS
-from gridchorus_plant.matrices import Array
-from gridchorus_plant.network import Network
+from gridchorus_plant.solver.matrices import Array
+from gridchorus_plant.solver.network import Network
 from gridchorus_plant.state import Key
 from gridchorus_wire.messages import Setpoints
 

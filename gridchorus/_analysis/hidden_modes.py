@@ -15,7 +15,7 @@ from gridchorus._analysis.elimination import eliminate
 from gridchorus._scenario.model import Spec
 from gridchorus_plant.devices.base import Device
 from gridchorus_plant.devices.inverter import Converter
-from gridchorus_plant.matrices import Array, amplification, matrices_of
+from gridchorus_plant.solver.matrices import Array, amplification, matrices_of
 from gridchorus_plant.state import State
 
 _NEAREST = 40

@@ -26,7 +26,7 @@ from gridchorus_agents import Measurement, Setpoints, Site
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import AgentConfig, Past
 from gridchorus_broker.links import Links
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, FaultChange, OneWay
 from gridchorus_wire.units import first_tick

@@ -11,7 +11,7 @@ from gridchorus._analysis.conditions import NotSmooth
 from gridchorus_agents import Measurement, Message, Setpoints
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import Controller
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 HELD = ("held.omega", "held.v", "held.p", "held.q")
 MEASURED = ("omega", "v", "p", "q")

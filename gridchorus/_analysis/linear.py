@@ -8,7 +8,7 @@ from scipy import linalg
 from gridchorus._analysis.closed_loop import ClosedLoop, Point
 from gridchorus._analysis.conditions import NoModel
 from gridchorus._analysis.linear_grid import LinearGrid
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 MAX_STATES = 4000
 """The work grows with the cube of this."""

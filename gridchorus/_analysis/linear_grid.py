@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from gridchorus._analysis.conditions import NoModel
 from gridchorus._analysis.elimination import eliminate
 from gridchorus._analysis.grid_equations import GridEquations, solver
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 EXACT_UP_TO = 1500
 """Variables of the network. A larger one is reduced."""

@@ -17,7 +17,7 @@ from gridchorus_agents import Law, Measurement, Message
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import Controller
 from gridchorus_agents.registry import LawError
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _PAST, _REST = 20_000, 1000
 """The most ticks that are played of a past, and of the rest that follows it."""

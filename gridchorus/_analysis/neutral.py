@@ -6,7 +6,7 @@ merely slow therefore stays in, however slow it is.
 
 import numpy as np
 
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _ROUNDING = 1e-9
 

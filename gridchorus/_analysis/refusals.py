@@ -15,7 +15,7 @@ from gridchorus._analysis.law_tick import HELD, LawTick
 from gridchorus._analysis.memory import holds_last_message, remembering
 from gridchorus_agents import Setpoints
 from gridchorus_agents.registry import LawError
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _SAME = 1e-6
 """Per unit."""

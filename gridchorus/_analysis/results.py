@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 Table = tuple[list[str], list[list[str]]]
 """A header and rows."""

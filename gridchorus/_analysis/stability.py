@@ -20,7 +20,7 @@ from gridchorus._analysis.steady import assumptions, solve
 from gridchorus._errors import InputError
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import LawError
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.matrices import Array
 
 _GONE = 1e-5
 """A mode that shrinks to less than this in one cycle cannot be told from rounding."""

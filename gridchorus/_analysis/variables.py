@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridchorus_plant.network import Network
+from gridchorus_plant.solver.network import Network
 from gridchorus_plant.state import Key
 
 SLIP = 0.02

@@ -12,11 +12,11 @@ import click
 from gridchorus._report import add_report
 from gridchorus._report.console import print_outcome
 from gridchorus._results.finish import finish
-from gridchorus_plant.attendance import listing
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantJob
 from gridchorus_plant.plant import Plant
-from gridchorus_plant.process import MqttLoop
+from gridchorus_plant.process.mqtt_loop import MqttLoop
+from gridchorus_plant.process.participants import listing
 from gridchorus_wire.messages import Status
 from gridchorus_wire.participant import Failure, ParticipantConfig
 
@@ -44,7 +44,7 @@ class _NarratedLoop(MqttLoop):
         recently = plant.tick - 1 / plant.config.period
         silent = [
             member.title
-            for name, member in self._attendance.agents.items()
+            for name, member in self._participants.agents.items()
             if member.replied < recently - plant.stations[name].clock.every or not plant.stations[name].alive
         ]
         remark = f"; no word from {listing(silent)}" if silent else ""

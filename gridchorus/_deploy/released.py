@@ -13,8 +13,8 @@ import numpy as np
 
 from gridchorus_plant.config import InitialState, Phasor, PlantConfig, PlantJob, Unit
 from gridchorus_plant.devices.base import Device
-from gridchorus_plant.matrices import matrices_of
 from gridchorus_plant.settings import Grid
+from gridchorus_plant.solver.matrices import matrices_of
 from gridchorus_wire.messages import Setpoints
 
 

@@ -79,7 +79,7 @@ def _withdraw(folders: Iterable[Path]) -> None:
 def _chosen() -> tuple["Spec", "Clock"]:
     from gridchorus._running.plan import check_start
     from gridchorus._scenario import load_spec, notes
-    from gridchorus_plant.attendance import listing
+    from gridchorus_plant.process.participants import listing
 
     clock = os.environ["CLOCK"]
     if clock not in ("wall", "virtual"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridchorus._results.rows import Rows
 from gridchorus._results.setup import Setup
-from gridchorus_plant.firmware import DEAD_BUS
+from gridchorus_plant.devices.firmware import DEAD_BUS
 
 EXCURSIONS = {
     "outside_voltage_band_s": "outside the voltage band",

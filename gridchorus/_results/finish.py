@@ -8,7 +8,7 @@ from typing import Any
 from gridchorus._results.folder import versions
 from gridchorus._results.judge import judge
 from gridchorus._results.store import FolderStore, Store, last_time
-from gridchorus_plant.recorder import write_summary
+from gridchorus_plant.recording.recorder import write_summary
 from gridchorus_wire.events import event_from_data, event_to_data
 from gridchorus_wire.timeline import Timeline
 from gridchorus_wire.units import first_tick

@@ -14,7 +14,7 @@ from gridchorus._results.setup import setup_of
 from gridchorus._scenario import dump_spec
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.portable import TABLE_FILES, with_local_files
-from gridchorus_plant.recorder import UNFINISHED, write_summary
+from gridchorus_plant.recording.recorder import UNFINISHED, write_summary
 
 _FILES = ("scenario.yaml", "setup.json", "summary.json", "report.html", *TABLE_FILES)
 

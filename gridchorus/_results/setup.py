@@ -8,7 +8,7 @@ from gridchorus._scenario.model import Spec
 from gridchorus._scenario.profiles import Profile
 from gridchorus_agents.registry import find_law
 from gridchorus_plant.devices.battery import Battery
-from gridchorus_plant.firmware import Limits
+from gridchorus_plant.devices.firmware import Limits
 from gridchorus_plant.settings import Grid
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication

@@ -16,8 +16,8 @@ from gridchorus._results.rows import Rows, read_rows
 from gridchorus._results.setup import Setup
 from gridchorus._results.table import FileTable, Floats, Table, whole_lines
 from gridchorus._scenario.metrics import METRICS
-from gridchorus_plant.recorder import FORMAT
-from gridchorus_plant.traffic import LINK_COLUMNS
+from gridchorus_plant.recording.recorder import FORMAT
+from gridchorus_plant.recording.traffic import LINK_COLUMNS
 
 TABLES = ("trace", "buses", "waveforms")
 """Each is the file `<name>.csv`."""

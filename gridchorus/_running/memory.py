@@ -8,7 +8,7 @@ from gridchorus._simulation.plan import Plan
 from gridchorus._simulation.simulation import Simulation
 from gridchorus_agents.registry import LawError
 from gridchorus_plant.compilation import load_kernel
-from gridchorus_plant.loop import Loop
+from gridchorus_plant.process.loop import Loop
 from gridchorus_wire.participant import Clock, Failure
 
 _PROGRESS = 0.5

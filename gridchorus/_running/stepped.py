@@ -19,9 +19,9 @@ from gridchorus._scenario import Spec
 from gridchorus._simulation.simulation import Recording, Simulation
 from gridchorus_agents.registry import LawError
 from gridchorus_plant.compilation import load_kernel
-from gridchorus_plant.loop import headers
 from gridchorus_plant.plant import Diverged
-from gridchorus_plant.recorder import FORMAT
+from gridchorus_plant.process.loop import headers
+from gridchorus_plant.recording.recorder import FORMAT
 from gridchorus_wire.messages import Setpoints
 
 

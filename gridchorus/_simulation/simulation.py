@@ -7,8 +7,8 @@ from typing import Any, Protocol, Self
 from gridchorus._simulation.agents import Agents
 from gridchorus._simulation.plan import Plan
 from gridchorus_plant.plant import Opening, Plant
-from gridchorus_plant.readout import Output
-from gridchorus_plant.traffic import TrafficLog
+from gridchorus_plant.recording.readout import Output
+from gridchorus_plant.recording.traffic import TrafficLog
 from gridchorus_wire.messages import Measurement, Setpoints, Traffic
 
 

@@ -7,7 +7,7 @@ import threading
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantJob
 from gridchorus_plant.plant import Plant
-from gridchorus_plant.process import MqttLoop
+from gridchorus_plant.process.mqtt_loop import MqttLoop
 from gridchorus_wire.participant import Failure, ParticipantConfig, read_config, run_participant
 
 EXIT = {"completed": 0, "diverged": 1, "failed": 1, "interrupted": 130}

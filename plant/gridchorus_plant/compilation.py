@@ -15,8 +15,8 @@ import numba
 import numpy as np
 from numba.core import errors, event
 
-from gridchorus_plant import intrinsics, kernel
-from gridchorus_plant.layout import Layout
+from gridchorus_plant.solver import intrinsics, kernel
+from gridchorus_plant.solver.layout import Layout
 from gridchorus_wire.participant import Failure
 
 # These let LLVM drop the zero terms of a real times a complex number, and fuse products into sums.

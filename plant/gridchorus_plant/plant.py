@@ -9,15 +9,15 @@ from typing import Any
 import msgspec
 from msgspec.structs import astuple
 
-from gridchorus_plant import waveforms
 from gridchorus_plant.config import PlantConfig
 from gridchorus_plant.devices.base import Device
+from gridchorus_plant.devices.firmware import DEAD_BUS
 from gridchorus_plant.devices.inverter import SETPOINTS
 from gridchorus_plant.events import check_ranges
-from gridchorus_plant.firmware import DEAD_BUS
-from gridchorus_plant.network import Network
-from gridchorus_plant.nodal import fed_buses
-from gridchorus_plant.readout import Output, Readout
+from gridchorus_plant.recording import waveforms
+from gridchorus_plant.recording.readout import Output, Readout
+from gridchorus_plant.solver.network import Network
+from gridchorus_plant.solver.nodal import fed_buses
 from gridchorus_plant.state import Key, State
 from gridchorus_plant.station import Station
 from gridchorus_wire.communication import Communication

@@ -6,9 +6,9 @@ import math
 from gridchorus_plant.config import Unit
 from gridchorus_plant.controls import control_for, unloaded
 from gridchorus_plant.devices.base import Nominal
+from gridchorus_plant.devices.firmware import Synchroniser
 from gridchorus_plant.devices.inverter import Converter
-from gridchorus_plant.firmware import Synchroniser
-from gridchorus_plant.network import Network
+from gridchorus_plant.solver.network import Network
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.messages import Setpoints
 

@@ -8,7 +8,7 @@ import pytest
 
 from gridchorus._running.plan import make_plan
 from gridchorus_plant.devices.base import Nominal
-from gridchorus_plant.firmware import Synchroniser
+from gridchorus_plant.devices.firmware import Synchroniser
 from gridchorus_plant.plant import Plant
 from gridchorus_wire.events import event_from_data
 from grids import case

@@ -10,7 +10,7 @@ import oracles
 from gridchorus import Scenario
 from gridchorus._running.memory import MemoryLoop
 from gridchorus._running.plan import make_plan
-from gridchorus_plant.nodal import factorise
+from gridchorus_plant.solver.nodal import factorise
 from grids import case, random_grid
 from support import event, table
 

@@ -14,7 +14,7 @@ import socks
 
 from deployed import Machines, free_port
 from gridchorus._running.brokers import open_broker
-from gridchorus_plant import recorder
+from gridchorus_plant.recording import recorder
 from gridchorus_wire.mqtt import Connection, Refused
 from gridchorus_wire.participant import Access, ParticipantConfig, encode_config
 from support import need

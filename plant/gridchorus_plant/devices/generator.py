@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
 from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, TripStage
-from gridchorus_plant.firmware import Limits
+from gridchorus_plant.devices.firmware import Limits
 from gridchorus_plant.state import DeviceEvent, State
 from gridchorus_wire.events import listed
 from gridchorus_wire.mistakes import Findings, below

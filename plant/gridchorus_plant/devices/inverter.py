@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from gridchorus_plant.controls import PrimaryChoice
 from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, TripStage
 from gridchorus_plant.devices.battery import Battery, limit_power
-from gridchorus_plant.firmware import Limits
+from gridchorus_plant.devices.firmware import Limits
 from gridchorus_plant.state import CigEvent, State
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.primary import PrimaryControl

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-from gridchorus_plant import waveforms
-from gridchorus_plant.clock import Pacer
 from gridchorus_plant.plant import Diverged, Plant
-from gridchorus_plant.recorder import Recorder
+from gridchorus_plant.process.pacer import Pacer
+from gridchorus_plant.recording import waveforms
+from gridchorus_plant.recording.recorder import Recorder
 from gridchorus_wire.participant import Clock, Failure
 
 

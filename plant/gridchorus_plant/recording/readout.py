@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from gridchorus_plant import waveforms
-from gridchorus_plant.network import Network
+from gridchorus_plant.recording import waveforms
+from gridchorus_plant.solver.network import Network
 from gridchorus_plant.station import Station
 from gridchorus_wire.messages import CigState
 

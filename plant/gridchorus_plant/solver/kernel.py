@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numba import carray, types
 
-from gridchorus_plant.intrinsics import add_product, call_phase
-from gridchorus_plant.matrices import Array
+from gridchorus_plant.solver.intrinsics import add_product, call_phase
+from gridchorus_plant.solver.matrices import Array
 
 GAMMA = 1 - math.sqrt(0.5)
 _DELTA = 1 - 1 / (2 * GAMMA)

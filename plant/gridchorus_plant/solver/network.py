@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridchorus_plant import kernel
 from gridchorus_plant.compilation import integrator, phase_address
 from gridchorus_plant.devices.base import Device, Nominal, TripStage
-from gridchorus_plant.layout import Layout
-from gridchorus_plant.matrices import Array, Matrices, matrices_of
-from gridchorus_plant.nodal import factorise, islands
+from gridchorus_plant.solver import kernel
+from gridchorus_plant.solver.layout import Layout
+from gridchorus_plant.solver.matrices import Array, Matrices, matrices_of
+from gridchorus_plant.solver.nodal import factorise, islands
 from gridchorus_plant.state import Key
 from gridchorus_wire.units import first_tick
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from gridchorus_plant.traffic import LINK_COLUMNS, TrafficLog
+from gridchorus_plant.recording.traffic import LINK_COLUMNS, TrafficLog
 from gridchorus_wire.messages import Traffic
 from gridchorus_wire.participant import Failure
 

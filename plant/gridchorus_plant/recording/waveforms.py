@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gridchorus_plant.network import Network
 from gridchorus_plant.settings import Record
+from gridchorus_plant.solver.network import Network
 from gridchorus_wire.units import first_tick
 
 _COLUMNS = ("v_v", "f_hz", "p_w", "q_var", "i_a", "angle_deg")

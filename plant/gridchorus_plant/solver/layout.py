@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridchorus_plant.devices.base import Dynamics
-from gridchorus_plant.matrices import Matrices
+from gridchorus_plant.solver.matrices import Matrices
 
 _Fields = dict[str, tuple[Any, int]]
 """Type and offset, by name."""

@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gridchorus_plant.attendance import Attendance, Member, listing
 from gridchorus_plant.config import PlantJob
-from gridchorus_plant.loop import Loop
 from gridchorus_plant.plant import Opening, Plant
-from gridchorus_plant.round_trip import round_trip_note
+from gridchorus_plant.process.loop import Loop
+from gridchorus_plant.process.participants import Member, Participants, listing
+from gridchorus_plant.process.round_trip import round_trip_note
 from gridchorus_wire import messages as m
 from gridchorus_wire.events import Event, event_from_data, event_to_data, keys_of
 from gridchorus_wire.mqtt import Connection
@@ -46,9 +46,9 @@ class MqttLoop(Loop):
         names = list(plant.stations)
         self._sample = {name: topics.agent(name, "sample") for name in names}
         self._replies = {topics.agent(name, "reply"): name for name in names}
-        self._attendance = attendance = Attendance(names, self.pacer.wall, plant.config.timeout)
-        self._hellos = {topics.agent(name, "hello"): attendance.agents[name] for name in names}
-        self._hellos[topics.links_hello] = attendance.links
+        self._participants = participants = Participants(names, self.pacer.wall, plant.config.timeout)
+        self._hellos = {topics.agent(name, "hello"): participants.agents[name] for name in names}
+        self._hellos[topics.links_hello] = participants.links
         self._connection: Connection | None = None
         self._started = False
         self._orders_at = self._snapshot_at = 0.0
@@ -94,11 +94,11 @@ class MqttLoop(Loop):
         self.plant.step(self._play_round, self.recorder)
 
     def _play_round(self, opening: Opening) -> None:
-        plant, agents, tick = self.plant, self._attendance.agents, self.plant.tick
-        if opening.switched and not self.pacer.wall and self._attendance.closed < tick - 1:
+        plant, agents, tick = self.plant, self._participants.agents, self.plant.tick
+        if opening.switched and not self.pacer.wall and self._participants.closed < tick - 1:
             # A reply does not show that the outbox has arrived, and a killed agent cannot repeat it.
             self._publish(self._topics.round, self._round)
-            self._await_answers((), lambda: self._attendance.closed >= tick - 1)
+            self._await_answers((), lambda: self._participants.closed >= tick - 1)
         for station in opening.switched:
             agents[station.name].retire()
             self._ordered[station.name] = station.alive, station.life
@@ -118,7 +118,7 @@ class MqttLoop(Loop):
             self._samples[name] = sample
             self._publish(self._sample[name], sample)
 
-        self._unanswered, self._attendance.stuck_on = set(opening.measurements), []
+        self._unanswered, self._participants.stuck_on = set(opening.measurements), []
         self._deadlines += len(self._unanswered)
         report = tick if opening.report else -1
 
@@ -133,7 +133,7 @@ class MqttLoop(Loop):
         elif opening.measurements:
             self._await_answers(opening.measurements, answered)
         else:  # with no reply to wait for, only the link emulator can show that the Round was not lost
-            self._await_answers((), lambda: answered() and self._attendance.closed >= tick)
+            self._await_answers((), lambda: answered() and self._participants.closed >= tick)
 
     def _await_answers(self, present: Collection[str], done: Callable[[], bool]) -> None:
         """On the virtual clock. MQTT may drop a message, so after each pause the plant asks again."""
@@ -142,18 +142,18 @@ class MqttLoop(Loop):
         longest = max(pause, ORDER_INTERVAL)
         while not self._listen(min(time.perf_counter() + pause, deadline), done):
             if (now := time.perf_counter()) >= deadline:
-                raise Failure(self._attendance.blame(present, self._unanswered, now))
+                raise Failure(self._participants.blame(present, self._unanswered, now))
             self._repeats += 1
             pause = min(1.5 * pause, longest)
             if self._round and self._reported < self._round.tick:
                 self._publish(self._topics.round, self._round)
-            for name in self._samples.keys() & {*self._unanswered, *self._attendance.stuck_on}:
+            for name in self._samples.keys() & {*self._unanswered, *self._participants.stuck_on}:
                 self._publish(self._sample[name], self._samples[name])
 
     def _measure_round_trip(self) -> float:
         """From an Order to everybody until the last Hello, with which an idle participant answers."""
-        attendance, trips = self._attendance, list[float]()
-        members = [attendance.links, *(one for one in attendance.agents.values() if one.instance)]
+        participants, trips = self._participants, list[float]()
+        members = [participants.links, *(one for one in participants.agents.values() if one.instance)]
         while len(trips) < _TRIALS and sum(trips) < _TRIAL_TIME:
             self._orders_at = began = time.perf_counter()
             self._listen(began + ORDER_INTERVAL, partial(_all_heard, members, began))
@@ -173,7 +173,7 @@ class MqttLoop(Loop):
         notes = {"notes": [*self.plant.config.notes, *self._notes]}
         if not self.pacer.wall:
             return notes
-        missed = {name: member.missed for name, member in self._attendance.agents.items()}
+        missed = {name: member.missed for name, member in self._participants.agents.items()}
         if self._connection and self._connection.losses:
             self._incidents["the plant lost the broker"] = self._connection.losses
             if self._connection.trouble:
@@ -201,7 +201,7 @@ class MqttLoop(Loop):
         self._connection.publish(topic, message)
 
     def _not_joined(self) -> list[str]:
-        return self._attendance.not_joined(
+        return self._participants.not_joined(
             name for name, station in self.plant.stations.items() if station.alive
         )
 
@@ -240,7 +240,7 @@ class MqttLoop(Loop):
 
     def _handle(self, topic: str, payload: bytes, now: float) -> None:
         name = self._replies.get(topic)
-        member = self._attendance.agents[name] if name else self._hellos.get(topic)
+        member = self._participants.agents[name] if name else self._hellos.get(topic)
         try:
             if name and member:
                 self._on_reply(name, member, m.decode(m.Reply, payload, self._run), now)
@@ -251,7 +251,7 @@ class MqttLoop(Loop):
             elif topic == self._topics.command:
                 self._on_command(payload)
         except m.WireError as error:
-            self._incident(f"{(member or self._attendance.links).title} sent {error}")
+            self._incident(f"{(member or self._participants.links).title} sent {error}")
 
     def _on_reply(self, name: str, member: Member, reply: m.Reply, now: float) -> None:
         if reply.tick > self.plant.tick:
@@ -267,16 +267,16 @@ class MqttLoop(Loop):
     def _on_hello(self, member: Member, hello: m.Hello, now: float) -> None:
         if hello.error:
             self._incident(
-                hello.error if member is self._attendance.links else f"{member.title}: {hello.error}"
+                hello.error if member is self._participants.links else f"{member.title}: {hello.error}"
             )
-        elif problem := self._attendance.greet(member, hello, now, self._started):
+        elif problem := self._participants.greet(member, hello, now, self._started):
             self._incident(problem)
 
     def _on_traffic(self, traffic: m.Traffic, now: float) -> None:
-        self._acknowledged, self._attendance.links.heard = traffic.applied, now
+        self._acknowledged, self._participants.links.heard = traffic.applied, now
         if traffic.tick > self._reported:
             self._reported = traffic.tick
-            self._attendance.closed = max(self._attendance.closed, traffic.tick)
+            self._participants.closed = max(self._participants.closed, traffic.tick)
             self.recorder.traffic(time_of(traffic.tick, self.plant.config.period), traffic)
 
     def _on_command(self, payload: bytes) -> None:
@@ -310,7 +310,7 @@ class MqttLoop(Loop):
             self._order(name, end)
 
     def _snapshot(self, end: m.Status | None = None) -> None:
-        plant, agents = self.plant, self._attendance.agents
+        plant, agents = self.plant, self._participants.agents
         recently = plant.tick - math.ceil(ORDER_INTERVAL / plant.config.period) - 1
         snapshot = m.Snapshot(
             run=self._run,

@@ -1,0 +1,1 @@
+"""The numerical solver, which integrates any devices that declare their equations."""
