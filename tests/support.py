@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from gridchorus_broker.private import find_mosquitto
+from in_process import call_main
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gridchorus"]
@@ -27,11 +28,23 @@ def need_broker(kind):
     need(kind != "mosquitto" or find_mosquitto(), "Mosquitto")
 
 
-def cli(*arguments, cwd=None, status=0, timeout=240, **options):
-    """Runs the real command, checks its exit status and that it printed no traceback."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=timeout, **options
+def cli(*arguments, status=0, **options):
+    """Runs the command in this process, and checks its exit status and that it printed no traceback.
+
+    The options are `cwd`, `env` and `input`, and they and the result are those of `subprocess.run`.
+    """
+    return _checked(call_main(list(map(str, arguments)), **options), status)
+
+
+def cli_process(*arguments, status=0, timeout=240, **options):
+    """Does what `cli` does in a new process, for tests of imports, limits and the like. It costs seconds."""
+    command = [*COMMAND, *map(str, arguments)]
+    return _checked(
+        subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options), status
     )
+
+
+def _checked(done, status):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

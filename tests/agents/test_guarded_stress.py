@@ -54,7 +54,7 @@ def stressed(grid):
 @pytest.mark.parametrize(("grid", "runs"), SCHEDULES.items())
 def test_no_schedule_breaks_it(grid, runs, tmp_path):
     (tmp_path / "guarded.yaml").write_text(stressed(grid), encoding="utf-8")
-    done = cli("stress", "guarded.yaml", "--runs", runs, "--workers", 1, cwd=tmp_path, timeout=3600)
+    done = cli("stress", "guarded.yaml", "--runs", runs, "--workers", 1, cwd=tmp_path)
     assert f"None of {runs} schedules" in done.stdout
 
 

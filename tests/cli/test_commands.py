@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import subprocess
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import pytest
@@ -70,10 +71,21 @@ def test_bad_options_exit_2_and_write_nothing(tmp_path, arguments, words):
 def test_a_terminal_shows_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = [*COMMAND, "run", *SHORT, "--out", tmp_path / "run"]
-    subprocess.run(
-        command, stderr=theirs, stdout=subprocess.DEVNULL, check=True, env=os.environ | {"TERM": "xterm"}
-    )
-    assert "100%" in os.read(ours, 65536).decode(errors="replace")
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL, env=environment) as process:
+        os.close(theirs)
+        shown = read_to_the_end(ours)
+    assert process.returncode == 0
+    assert b"100%" in shown
+
+
+def read_to_the_end(terminal):
+    """One read gives at most 4 kB, and on a slow machine the bar is drawn more often than that holds."""
+    shown = b""
+    with os.fdopen(terminal, "rb", buffering=0) as file, suppress(OSError):  # Linux ends it with EIO
+        while part := file.read(4096):
+            shown += part
+    return shown
 
 
 def test_a_missed_expectation_exits_1_and_says_by_how_much(tmp_path):

@@ -27,7 +27,7 @@ from stacks import (
     need_builds,
     public_base,
 )
-from support import ROOT, cli, wait_for
+from support import ROOT, cli, cli_process, wait_for
 
 pytestmark = pytest.mark.timeout(1200)  # the first test builds the images
 
@@ -152,7 +152,7 @@ def test_a_generated_stack_runs_under_the_old_compose_and_gives_the_status(tmp_p
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", site, ROOT], check=True)
     missed = "expect=[{metric: mean_voltage, from: 2, max: 1}]"
     installed = os.environ | {"PYTHONPATH": str(site)}
-    cli("compose", scenario, "--set", missed, "--out", out, cwd=tmp_path, env=installed)
+    cli_process("compose", scenario, "--set", missed, "--out", out, cwd=tmp_path, env=installed)
     assert (out / "gridchorus" / "_cli" / "__init__.py").stat().st_mtime == (
         site / "gridchorus" / "_cli" / "__init__.py"
     ).stat().st_mtime, "it did not come from the wheel"

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from support import ROOT, cli
+from support import ROOT, cli_process
 
 
 def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_must(tmp_path):
@@ -22,7 +22,7 @@ def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_mus
     }
     environment.pop("NUMBA_CACHE_DIR", None)
     first, second = (
-        cli("run", "case1", "--set", "duration=1", cwd=tmp_path, env=environment) for _ in range(2)
+        cli_process("run", "case1", "--set", "duration=1", cwd=tmp_path, env=environment) for _ in range(2)
     )
     assert "Compiling the plant" in first.stdout
     assert "Compiling" not in second.stdout + second.stderr

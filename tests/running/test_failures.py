@@ -22,7 +22,7 @@ from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.topics import Topics
 from grids import case
 from processes import launched
-from support import BROKERS, cli, need, need_broker
+from support import BROKERS, cli, cli_process, need, need_broker
 
 ENDLESS = ("lossy", "--set", "duration=3600")
 TITLES = {"cig3": "agent cig3", "links": "the link emulator", "plant": "the plant", "broker": "the broker"}
@@ -128,7 +128,7 @@ def test_a_trace_that_cannot_grow(tmp_path, transport):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    cli(
+    cli_process(
         "run",
         "case1",
         "--set",

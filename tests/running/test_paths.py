@@ -10,7 +10,7 @@ import pytest
 
 from deployed import Machines, assert_same_as_memory, ends, free_port, odd_scenario
 from gridchorus import Run
-from support import COMMAND, ROOT, cli
+from support import COMMAND, ROOT, cli, cli_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems allow fewer names")
 
@@ -46,7 +46,7 @@ def test_a_live_run_with_its_law_installed_there(odd, tmp_path):
     shutil.copy(odd / "my laws/toy.py", odd / "only_here.py")
     options = ["--set", "cig_defaults.control.law=only_here:Toy", "--live", "--clock", "virtual"]
     out = odd / ODD
-    done = cli("run", "odd.yaml", *SHORT, *options, "--port", free_port(), f"--out={out}")
+    done = cli_process("run", "odd.yaml", *SHORT, *options, "--port", free_port(), f"--out={out}")
     assert "Dashboard: http" in done.stdout
     assert_right(out, tmp_path)
 
