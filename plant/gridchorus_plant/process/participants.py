@@ -28,7 +28,7 @@ class Member:
         self.instance = None
 
 
-class Attendance:
+class Participants:
     def __init__(self, names: Iterable[str], wall: bool, timeout: float) -> None:
         self.agents = {name: Member(f"agent {name}") for name in names}
         self.links = Member("the link emulator")
