@@ -7,13 +7,13 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from gridchorus._errors import InputError
-from gridchorus._scenario.graphs import parts
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import find_law
 from gridchorus_broker.stages import message_size
 from gridchorus_plant.state import State
 from gridchorus_wire.communication import Edge
 from gridchorus_wire.events import End, Event
+from gridchorus_wire.graphs import parts
 from gridchorus_wire.timeline import InForce
 from gridchorus_wire.units import exact
 

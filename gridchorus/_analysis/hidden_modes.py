@@ -17,6 +17,7 @@ from gridchorus_plant.devices.base import Device
 from gridchorus_plant.devices.inverter import Converter
 from gridchorus_plant.solver.matrices import Array, amplification, matrices_of
 from gridchorus_plant.state import State
+from gridchorus_wire.graphs import search
 
 _NEAREST = 40
 """Devices around a CIG that are looked at together."""
@@ -68,10 +69,11 @@ def _circuits(spec: Spec) -> Iterator[list[Device]]:
         for device in (*cigs, *(one for named in state.devices.values() for one in named.values())):
             for bus in device.terminals.values() if device.in_service else ():
                 at_bus[bus].append(device)
+        onward = {bus: [end for one in at_bus[bus] for end in one.terminals.values()] for bus in at_bus}
         covered = set()
         for cig in cigs:
             if _design(cig) not in covered:
-                near = _around(cig.inverter.bus, at_bus)
+                near = _around(cig.inverter.bus, at_bus, onward)
                 covered |= {_design(cig), *(_design(one) for one in near if isinstance(one, Converter))}
                 if near not in seen:
                     seen.append(near)
@@ -90,14 +92,14 @@ def _design(cig: Converter) -> object:
     return own.filter, own.connector, own.voltage_loop, own.current_loop, own.virtual_impedance
 
 
-def _around(bus: str, at_bus: dict[str, list[Device]]) -> list[Device]:
-    found, queue = dict[int, Device](), [bus]
-    for bus in queue:
-        for device in at_bus[bus]:
-            if len(found) < _NEAREST and id(device) not in found:
-                found[id(device)] = device
-                queue += device.terminals.values()
-    return list(found.values())
+def _around(bus: str, at_bus: dict[str, list[Device]], onward: dict[str, list[str]]) -> list[Device]:
+    """Returns the devices that are nearest to a bus."""
+    found: dict[int, Device] = {}
+    for near, _ in search([bus], onward):
+        found |= {id(device): device for device in at_bus[near]}
+        if len(found) >= _NEAREST:
+            break
+    return list(found.values())[:_NEAREST]
 
 
 def _eigenvalues(devices: Sequence[Device], spec: Spec) -> Array:

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from gridchorus._errors import InputError
 from gridchorus_wire.communication import Communication, FaultChange, LinkProfile
 from gridchorus_wire.events import End, Event
+from gridchorus_wire.graphs import hops
 from gridchorus_wire.link_events import Heal, Partition, SetLink, SwitchLink
 from gridchorus_wire.tamper import StopTamper, Tamper
 from gridchorus_wire.timeline import Timeline
@@ -138,12 +139,8 @@ class Graph:
         return first
 
     def hops(self, source: str, tick: int) -> dict[str, int]:
-        """How many links away each agent is that `source` can reach."""
-        found, edges, distance = {source: 0}, self.at(tick), 0
-        while reached := {b for a, b in edges if a in found and b not in found}:
-            distance += 1
-            found |= dict.fromkeys(reached, distance)
-        return found
+        """Returns how many links away each agent is that `source` can reach."""
+        return hops([source], self.at(tick), directed=True)
 
 
 def _edges(link: Edge, one_way: bool) -> set[Edge]:

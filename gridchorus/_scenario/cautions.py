@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from gridchorus._scenario.graphs import parts
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import SHIPPED, find_law
 from gridchorus_plant.controls import KINDS
 from gridchorus_plant.devices.generator import SetGenerator
 from gridchorus_plant.state import State
 from gridchorus_wire.events import End, Event
+from gridchorus_wire.graphs import parts
 from gridchorus_wire.mistakes import shorten
 from gridchorus_wire.units import SLACK, exact, first_tick, is_multiple, time_of
 

@@ -13,7 +13,6 @@ from typing import Any
 from gridchorus._scenario import limits
 from gridchorus._scenario.event_checks import event_findings, link_findings, profile_findings
 from gridchorus._scenario.expectations import expectation_findings, measure_findings
-from gridchorus._scenario.graphs import parts
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.primary_checks import primary_mistakes, too_fast
 from gridchorus._scenario.reader import Unreadable
@@ -21,6 +20,7 @@ from gridchorus._scenario.stress import stress_findings
 from gridchorus_agents import Law
 from gridchorus_agents.registry import SHIPPED, describe, find_law
 from gridchorus_wire.communication import edges_of
+from gridchorus_wire.graphs import parts
 from gridchorus_wire.link_events import SwitchLink
 from gridchorus_wire.mistakes import Finding, KeyPath, below, quote, unknown
 from gridchorus_wire.primary import Primary

@@ -4,39 +4,23 @@ Written out because importing scipy.sparse would add a third to the time before 
 """
 
 import heapq
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from gridchorus_plant.devices.base import Device
+from gridchorus_wire.graphs import hops, parts
 
 
 def islands(count: int, edges: Iterable[tuple[int, int]]) -> list[int]:
-    """For each node, the lowest node that it is joined to."""
-    parent = list(range(count))
-
-    def root(node: int) -> int:
-        while parent[node] != node:
-            parent[node] = parent[parent[node]]
-            node = parent[node]
-        return node
-
-    for a, b in edges:
-        low, high = sorted((root(a), root(b)))
-        parent[high] = low
-    return [root(node) for node in range(count)]
+    """Returns, for each node, the lowest node that it is joined to."""
+    lowest = {node: part[0] for part in parts(range(count), edges) for node in part}
+    return [lowest[node] for node in range(count)]
 
 
 def fed_buses(devices: Iterable[Device], sources: Iterable[str]) -> set[str]:
-    """Those that the buses `sources` reach through devices in service."""
-    onward: defaultdict[str, list[str]] = defaultdict(list)
-    for device in devices:
-        for bus in device.terminals.values() if device.in_service else ():
-            onward[bus] += device.terminals.values()
-    fed = set(queue := list(sources))
-    for bus in queue:
-        queue += (new := set(onward[bus]) - fed)
-        fed |= new
-    return fed
+    """Returns the buses that the buses `sources` reach through devices in service."""
+    edges = (edge for device in devices if device.in_service for edge in pairwise(device.terminals.values()))
+    return set(hops(sources, edges))
 
 
 def factorise(
