@@ -3,13 +3,15 @@ BIN := .venv/bin
 # Without bytecode, each of the many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint soak bench
+.PHONY: demo test lint soak bench mosquitto
 
 demo: .venv/plain
+	@$(MAKE) --silent mosquitto
 	$(BIN)/gridchorus run case1
 
 # Tests that keep real time, or that need Docker, get the machine to themselves.
 test: .venv/test
+	@$(MAKE) --silent mosquitto
 	$(BIN)/pytest -n 3 --dist loadfile -m "not soak and not realtime" --ignore-glob "*/test_compose*"
 	$(BIN)/pytest -m "realtime and not soak" --ignore-glob "*/test_compose*"
 	$(BIN)/pytest tests/deploy/test_compose*.py
@@ -26,6 +28,17 @@ soak: .venv/test
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/studies.py
+
+# Runs are faster on Mosquitto than on the embedded broker, but they do not need it.
+CONDA = $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool) >/dev/null && echo $(tool))))
+mosquitto:
+	@if [ -n "$(CONDA)" ] && $(BIN)/python -c 'from gridchorus_broker.mosquitto import *; exit(bool(find_mosquitto()))'; then \
+		echo "Installing Mosquitto from conda-forge in .venv/mosquitto"; \
+		$(CONDA) create --yes --quiet --prefix "$$PWD/.venv/mosquitto" --override-channels --channel conda-forge \
+			mosquitto=2.0.20 </dev/null >.venv/mosquitto.log 2>&1 \
+		&& .venv/mosquitto/sbin/mosquitto -h 2>>.venv/mosquitto.log | grep -q version \
+		|| { rm -rf .venv/mosquitto; echo "That failed (see .venv/mosquitto.log), so the embedded broker will be used."; }; \
+	fi
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridchorus needs Python 3.11 or later; try: make PYTHON=python3.11")'

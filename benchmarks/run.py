@@ -32,6 +32,7 @@ ROLES = {
     "gridchorus_agents": "agent",
     "gridchorus_plant": "plant",
     "gridchorus_broker.emulator": "link emulator",
+    "gridchorus_broker.embedded": "broker",
     "gridchorus_broker.server": "broker's parent",
 }
 SCRATCH = tempfile.TemporaryDirectory(prefix="gridchorus-bench-")
@@ -229,7 +230,7 @@ def cpu_costs(count, broker, delay):
 
 def role(process):
     """Raises LookupError for a process that has only just been forked."""
-    return "broker" if process.name() in ("mosquitto", "nats-server") else ROLES[process.cmdline()[4]]
+    return "broker" if process.name() == "mosquitto" else ROLES[process.cmdline()[4]]
 
 
 def wall_run(count, duration, broker="mosquitto", delay=0.0):
@@ -246,9 +247,9 @@ def wall_run(count, duration, broker="mosquitto", delay=0.0):
 
 
 def wall():
-    """The most agents that miss under 1 % of their deadlines, counting in fours from 24 or `--agents`."""
+    """The most agents that miss under 1 % of their deadlines, counting in fours, from `--agents` if given."""
     for broker, delay in (("mosquitto", 0), ("mosquitto", TICK), ("embedded", 0)):
-        count, kept = min(OPTIONS.agents or (24,)), {0: True}
+        count, kept = min(OPTIONS.agents or (24 if broker == "mosquitto" else 8,)), {0: True}
         while not (kept.get(count) and kept.get(count + 4) is False) and count > 0:
             if count not in kept:
                 kept[count] = wall_run(count, 20, broker, delay) < 0.01

@@ -37,7 +37,7 @@ class Launch:
         words = {
             "plant": ["gridchorus_plant"],
             "links": ["gridchorus_broker.emulator"],
-            "broker": ["mosquitto.conf", "nats.conf"],
+            "broker": ["mosquitto.conf", "gridchorus_broker.embedded"],
         }
         (process,) = set(self.find(*words.get(who, [who]))) - set(self.find("gridchorus_broker.server"))
         return process

@@ -1,9 +1,10 @@
-"""An installed Mosquitto: where it is, and what its version and its system need."""
+"""Finds an installed Mosquitto, and what its version and its system need."""
 
 import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from gridchorus_broker.accounts import PLUGINS
@@ -13,15 +14,17 @@ _APPARMOR = Path("/etc/apparmor.d")
 
 
 def find_mosquitto() -> str | None:
-    """Installers put it in folders that a user's PATH often lacks. On Windows they set MOSQUITTO_DIR."""
-    named = [os.environ.get(variable) for variable in ("PATH", "MOSQUITTO_DIR")]
-    folders = [*filter(None, named), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
+    """Returns the path of Mosquitto, which installers put in folders that a user's PATH often lacks."""
+    named = [os.environ.get(variable) for variable in ("PATH", "MOSQUITTO_DIR")]  # the second is Windows's
+    # The Makefile installs it under the virtual environment, and conda into its own.
+    prefixes = [f"{sys.prefix}/mosquitto", sys.prefix, os.environ.get("CONDA_PREFIX"), "/usr", "/usr/local"]
+    folders = [*filter(None, named), *(f"{one}/sbin" for one in (*prefixes, "/opt/homebrew") if one)]
     found = shutil.which("mosquitto", path=os.pathsep.join(folders))
     return found and str(Path(found).absolute())  # it is started in another folder
 
 
 def needed_plugins(program: str) -> list[str]:
-    """The files of `PLUGINS`, which Mosquitto needs from 3.0 on. Nothing for an earlier one."""
+    """Returns the files of `PLUGINS`, which Mosquitto needs from 3.0 on, or none for an earlier version."""
     try:
         usage = subprocess.run([program, "-h"], stdin=subprocess.DEVNULL, capture_output=True, timeout=30)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -43,7 +46,7 @@ def needed_plugins(program: str) -> list[str]:
 
 
 def remedy(reason: str, folder: Path) -> str:
-    """To add to the reason for which Mosquitto did not start in `folder`."""
+    """Returns advice to append to the reason why Mosquitto did not start in `folder`."""
     profile = next(_APPARMOR.glob("*mosquitto"), None)
     if not (profile and "unable to open" in reason.lower()):
         return "; use --broker embedded"

@@ -1,4 +1,4 @@
-"""A broker for one run, on a free loopback port."""
+"""Starts a broker for one run, on a free loopback port."""
 
 import os
 import socket
@@ -9,11 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gridchorus_broker.accounts import Accounts, acl_file, mosquitto_conf, password_file
-from gridchorus_broker.embedded import find_nats, nats_conf
 from gridchorus_broker.mosquitto import find_mosquitto, needed_plugins, remedy
 from gridchorus_wire.child import Child
 from gridchorus_wire.mqtt import Connection
-from gridchorus_wire.participant import Access, Failure
+from gridchorus_wire.participant import Access, Failure, encode_config
 
 __all__ = ["HOST", "find_mosquitto", "private_broker"]
 
@@ -24,22 +23,16 @@ _TRIES = 4
 
 @contextmanager
 def private_broker(mosquitto: str | None, accounts: Accounts) -> Iterator[tuple[Child, int]]:
-    """Runs the given Mosquitto, or else the embedded broker. Gives the process and its port."""
+    """Runs the given Mosquitto, or else the embedded broker. Yields the process and its port."""
     for _ in range(_TRIES):  # another program may take the port before the broker does
         port = _free_port()
         with tempfile.TemporaryDirectory(prefix="gridchorus-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            files = _mosquitto_files(mosquitto, accounts, port) if mosquitto else _nats_files(accounts, port)
-            for file, text in files.items():
-                (folder / file).touch(mode=0o600)
-                (folder / file).write_bytes(os.fsencode(text))
-            command = [mosquitto or find_nats(), "-c", next(iter(files))]
-            # More threads would only take processor time from the agents.
-            child = Child("the broker", ["gridchorus_broker.server", name, *command], {"GOMAXPROCS": "1"})
+            child = _start(mosquitto, accounts, port, folder)
             try:
                 if _answers(child, port, accounts):
-                    for file in files:  # they have been read, and now cannot be left behind by a kill
-                        (folder / file).unlink(missing_ok=True)
+                    for file in folder.glob("*"):  # they have been read, and a kill must not leave them
+                        file.unlink(missing_ok=True)
                     yield child, port
                     return
                 reason = child.exit_reason()
@@ -55,19 +48,24 @@ def _free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _nats_files(accounts: Accounts, port: int) -> dict[str, str]:
-    return {"nats.conf": nats_conf(accounts, HOST, port)}
-
-
-def _mosquitto_files(program: str, accounts: Accounts, port: int) -> dict[str, str]:
+def _start(mosquitto: str | None, accounts: Accounts, port: int, folder: Path) -> Child:
+    if mosquitto is None:
+        folder.rmdir()
+        child = Child("the broker", ["gridchorus_broker.embedded", f"{HOST}:{port}"])
+        child.give(encode_config(accounts))
+        return child
     # Started as root, Mosquitto would change user before it reads these private files.
     extra = ["user root"] if os.name == "posix" and os.getuid() == 0 else []
-    conf = mosquitto_conf(HOST, port, extra, needed_plugins(program))
-    return {"mosquitto.conf": conf, "acl": acl_file(accounts), "passwords": password_file(accounts)}
+    conf = mosquitto_conf(HOST, port, extra, needed_plugins(mosquitto))
+    files = {"mosquitto.conf": conf, "acl": acl_file(accounts), "passwords": password_file(accounts)}
+    for name, text in files.items():
+        (folder / name).touch(mode=0o600)
+        (folder / name).write_bytes(os.fsencode(text))
+    return Child("the broker", ["gridchorus_broker.server", str(folder), mosquitto, "-c", "mosquitto.conf"])
 
 
 def _answers(child: Child, port: int, accounts: Accounts) -> bool:
-    """Logs in, which only our own broker allows. False if the child ends first."""
+    """Waits until a login succeeds, which only our own broker allows, or until the child ends."""
     user, account = next(iter(accounts.items()))
     access = Access(host=HOST, port=port, username=user, password=account.password)
     deadline = time.monotonic() + _START

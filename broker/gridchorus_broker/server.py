@@ -1,4 +1,4 @@
-"""Runs a broker's program in its folder. When the lifeline on standard input closes, both are removed."""
+"""Runs Mosquitto in its folder. When standard input closes, it ends Mosquitto and removes the folder."""
 
 import shutil
 import subprocess

@@ -42,7 +42,7 @@ broker_option = click.option(
     "--broker",
     default="auto",
     metavar="auto|mosquitto|embedded|URL",
-    help="A private Mosquitto or NATS (auto: Mosquitto if installed), or mqtt[s]://user:password@host:port.",
+    help="A private Mosquitto or amqtt (auto: Mosquitto if found), or mqtt[s]://user:password@host:port.",
 )
 ca_option = click.option(
     "--ca", type=click.Path(path_type=Path), help="PEM file of the authority of an mqtts:// broker."

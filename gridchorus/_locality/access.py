@@ -56,8 +56,7 @@ class _Probe:
                 self._routes[topics.agent(name, kind)] = other, agent_user(name)
             for kind, other in (("reply", "plant"), ("hello", "plant"), ("outbox", "links")):
                 self._routes[topics.agent(name, kind)] = agent_user(name), other
-        # Mosquitto grants any subscription and filters what it delivers. The embedded broker refuses one
-        # that reaches too far, so there only asking for each topic by name shows what can be read.
+        # A broker may refuse a wide subscription and grant a narrow one, so each topic is also named.
         kinds = {topic.rpartition("/")[2] for topic in self._routes}
         self._wanted = ["#", topics.everything, *map(topics.any_agent, sorted(kinds)), *self._routes]
         self._clients = {

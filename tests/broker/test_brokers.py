@@ -1,15 +1,17 @@
 """The private brokers lose no message, keep users apart, and start on other people's systems."""
 
-import json
 import os
 import resource
-import socket
+import sys
 import tempfile
 from contextlib import ExitStack
 
 import psutil
 import pytest
+from msgspec.structs import replace
+from paho.mqtt.client import CallbackAPIVersion, Client
 
+from gridchorus._running import brokers
 from gridchorus._running.brokers import open_broker
 from gridchorus_broker import mosquitto
 from gridchorus_broker.accounts import Account, agent_user
@@ -43,9 +45,9 @@ def test_last_messages_are_delivered_even_from_a_high_descriptor(broker):
         topic, got = Topics("r").agent("a", "order"), []
         listener = stack.enter_context(connect(private, "agent-a", topic))
         with connect(private, "plant") as plant:
-            for n in range(6):
+            for n in range(200):
                 plant.publish(topic, b"%d" % n)
-        wait_for(lambda: got.extend(listener.receive(0.1)) or len(got) == 6, "six messages", 10)
+        wait_for(lambda: got.extend(listener.receive(0.1)) or len(got) == 200, "every message", 10)
 
 
 @pytest.mark.parametrize("broker", BROKERS)
@@ -104,25 +106,53 @@ def test_a_user_with_no_rule_for_writing_writes_nothing(broker):
         assert until(listener, b"plant") == [(topic, b"plant")]
 
 
-def test_the_embedded_broker_is_on_loopback_speaks_only_mqtt_to_its_users_and_leaves_nothing(
-    tmp_path, monkeypatch
-):
+@pytest.mark.parametrize("broker", BROKERS)
+def test_a_will_or_a_retained_message_obeys_the_rules_too(broker):
+    need_broker(broker)
+    topics = Topics("r")
+    own, other = topics.agent("a", "reply"), topics.agent("b", "reply")
+    with open_broker(broker, "r", ["a", "b"]) as private, connect(private, "auditor", own, other) as auditor:
+        access = private.access("agent-a")
+        for topic, will in ((other, b"forged"), (own, b"rightful")):
+            client = Client(CallbackAPIVersion.VERSION2)
+            client.username_pw_set(access.username, access.password)
+            client.will_set(topic, will, retain=True)
+            client.connect(access.host, access.port)
+            wait_for(lambda client=client: client.loop(0.1) or client.is_connected(), "the login", 10)
+            client.socket().close()
+        assert until(auditor, b"rightful") == [(own, b"rightful")]
+        order = topics.agent("b", "order")
+        with connect(private, "agent-b", "#") as nosy, connect(private, "plant") as plant:
+            plant.publish(order, b"last")
+            plant.flush()
+            assert until(nosy, b"last") == [(order, b"last")]
+
+
+def test_the_embedded_broker_is_on_loopback_admits_no_stranger_and_leaves_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with open_broker("embedded", "r", ["a"]) as private:
-        (server,) = (child for child in psutil.Process().children(True) if child.name() == "nats-server")
+        (server,) = (
+            one for one in psutil.Process().children() if "gridchorus_broker.embedded" in one.cmdline()
+        )
         listeners = [one.laddr for one in server.net_connections() if one.status == psutil.CONN_LISTEN]
-        assert {host for host, _ in listeners} == {"127.0.0.1"}
-        (own,) = (address for address in listeners if address.port != private.address.port)
-        plant = private.access("plant")
-        for login in ({}, {"user": plant.username, "pass": plant.password}):
-            with socket.create_connection(own, 10) as client, client.makefile("rb") as lines:
-                assert lines.readline().startswith(b"INFO")
-                client.sendall(b"CONNECT %b\r\nPING\r\n" % json.dumps(login).encode())
-                assert b"Authorization Violation" in lines.readline()
-        files = [file for file in tmp_path.rglob("*") if file.is_file()]
-        assert files and not any(plant.password.encode() in file.read_bytes() for file in files)
+        assert listeners == [("127.0.0.1", private.address.port)]
+        password = private.access("plant").password
+        for user, word in ((None, None), ("plant", None), ("links", password), ("nobody", password)):
+            with pytest.raises(Refused):
+                Connection(
+                    replace(private.address, username=user, password=word), [], patience=0, ride_through=False
+                )
+        assert not any(tmp_path.iterdir())
         private.process.stop(10)  # all that a killed launcher does
-        assert not server.is_running() and not any(tmp_path.iterdir())
+        assert not server.is_running()
+
+
+def test_auto_says_in_one_line_how_to_get_mosquitto(monkeypatch, capsys):
+    monkeypatch.setattr(brokers, "find_mosquitto", lambda: None)
+    with open_broker("auto", "r", []) as private:
+        assert private.kind == "embedded"
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "apt install mosquitto" in line
 
 
 def install(folder, script):
@@ -168,4 +198,13 @@ def test_mosquitto_is_found_where_its_windows_installer_says(tmp_path, monkeypat
     program = install(tmp_path, "")
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("MOSQUITTO_DIR", str(tmp_path / "sbin"))
+    assert mosquitto.find_mosquitto() == program
+
+
+@pytest.mark.parametrize("folder", ["mosquitto", "."])
+def test_mosquitto_is_found_where_make_or_conda_puts_it(tmp_path, monkeypatch, folder):
+    (tmp_path / folder).mkdir(exist_ok=True)
+    program = install(tmp_path / folder, "")
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
     assert mosquitto.find_mosquitto() == program

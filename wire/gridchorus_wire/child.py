@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from gridchorus_wire.participant import Failure
@@ -53,7 +53,7 @@ def make_room_for(children: int) -> None:
 class Child:
     """Runs a module with a pipe as its input: first its configuration, then its lifeline."""
 
-    def __init__(self, title: str, arguments: Sequence[str], variables: Mapping[str, str] = {}) -> None:
+    def __init__(self, title: str, arguments: Sequence[str]) -> None:
         self.title = title
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `kill`)
         # The parent's import path too, so that the child finds any law that the parent did.
@@ -63,7 +63,7 @@ class Child:
             stdin=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **variables, **os.environ, "GRIDCHORUS_IMPORT_PATH": path},
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "GRIDCHORUS_IMPORT_PATH": path},
             # Ctrl-C is for the parent alone, which ends its children in order.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
