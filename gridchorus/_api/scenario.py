@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -49,7 +50,7 @@ class Scenario:
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, as `--set` does: `{"communication.loss": 0.3}`."""
         copy = object.__new__(Scenario)
-        copy._use(self._source.changed(changes))
+        copy._use(replace(self._source, changes=()).changed(changes))
         return copy
 
     def to_yaml(self) -> str:

@@ -53,6 +53,7 @@ class Reader:
     def __init__(self, problems: Problems) -> None:
         self.problems = problems
         self.places: dict[KeyPath, Place] = {}
+        """Where the value of each setting was written."""
         self.work = 0
 
     def fail(self, node: Node, text: str) -> Any:
@@ -140,7 +141,8 @@ class Reader:
         stacks, misspelt = self.by_key(kind, stack, [*settings, *also])
         values: dict[str, Any] = {}
         for key, setting in settings.items():
-            written = stacks.get(key, [])
+            if written := stacks.get(key, []):
+                self.places[*path, key] = written[-1].place
             if live := layers.live(written):
                 values[setting.name] = (
                     read(setting, live) if read else self.read(setting.shape, live, (*path, key))
@@ -252,6 +254,7 @@ class Reader:
                 trial = Reader(Problems())
                 value = trial.read(choice, stack, path)
                 if not trial.problems.count:
+                    self.places |= trial.places
                     return value
             return self.read(choices[0], stack, path)
         if isinstance(last.value, str):

@@ -38,7 +38,8 @@ _EVENT = shape_of(Event)
 _ACTION = Shape(Literal, tuple(EVENT_TYPES))
 
 
-def resolve(stack: Stack, problems: Problems, noted: list[str]) -> Spec:
+def resolve(stack: Stack, problems: Problems, noted: list[str]) -> tuple[Spec, dict[KeyPath, Place]]:
+    """Returns the checked scenario, and where the value of each setting was written."""
     for node in layers.under(stack, "format"):
         if isinstance(node.value, str) and node.value.strip() not in ("1", "1.0"):
             # Another format's keys would only add noise.
@@ -50,7 +51,7 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> Spec:
     if not problems.count:
         spec = _within_duration(spec, stack, noted)
     reader.report(findings(spec, reader.laws))
-    return spec
+    return spec, reader.places
 
 
 def _within_duration(spec: Spec, stack: Stack, noted: list[str]) -> Spec:
@@ -178,7 +179,7 @@ class _ScenarioReader(Reader):
         written = layers.given(stack, "kind")
         if not written:
             return self.missing("kind", stack[-1], path)
-        name = _code_name(written[-1], KINDS)
+        name, self.places[*path, "kind"] = _code_name(written[-1], KINDS), written[-1].place
         if not (file := law_file(name)) and name not in KINDS:
             return self.fail(written[-1], unknown("primary control", name, [*KINDS, "file.py:Class"]))
         try:

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from gridchorus._scenario import layers, limits
+from gridchorus._scenario.changes import Origins
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.parse import CODE_PAGE, decode, parse
 from gridchorus._scenario.problems import Place, Problems
 from gridchorus._scenario.resolve import resolve
 from gridchorus._scenario.tree import Layer, Node, Patch, from_python
-from gridchorus_wire.mistakes import nearest, quote, shorten
+from gridchorus_wire.mistakes import KeyPath, nearest, quote, shorten
 
 _NOT_INHERITED = ("name", "description", "expect")
 _ASSIGNMENT = re.compile(r"""((?:[^=]*?(?<![^.])(?:"[^"]*"|'[^']*'))?[^=]*)=(.*)""", re.DOTALL)
@@ -49,6 +50,8 @@ class Source:
     """Met while parsing, and held back to be reported with the rest."""
     notes: tuple[str, ...] = ()
     """What had to be assumed about the files."""
+    changes: tuple[Node, ...] = ()
+    """The changes in `stack` whose effect the user has yet to be told of."""
 
     @classmethod
     def read(cls, source: str | Path) -> "Source":
@@ -63,27 +66,39 @@ class Source:
         return _Loader().source(from_python(data, Place(name), Layer(0, Path.cwd())), name, None)
 
     def changed(self, changes: Mapping[str, object]) -> "Source":
-        """With new values for dotted keys."""
+        """Returns a copy with new values for dotted keys."""
         layer = self._next_layer()
         nodes = [_patch(key, from_python(value, Place(str(key)), layer)) for key, value in changes.items()]
-        return replace(self, stack=(*self.stack, *nodes))
+        return replace(self, stack=(*self.stack, *nodes), changes=(*self.changes, *nodes))
 
-    def with_options(self, options: Sequence[str]) -> "Source":
-        """With `--set` options, whose values are YAML."""
+    def with_options(self, options: Sequence[str], flag: str = "--set") -> "Source":
+        """Returns a copy with the `KEY=VALUE` options applied. Their values are YAML."""
         layer, problems, nodes = self._next_layer(), Problems(self.mistakes), []
         for option in options:
-            place, match = Place(f"--set {shorten(option, 120)}"), _ASSIGNMENT.fullmatch(option)
+            place, match = Place(f"{flag} {shorten(option, 120)}"), _ASSIGNMENT.fullmatch(option)
             if match and match[2].strip():
                 nodes.append(
                     _patch(match[1].strip(), parse(match[2], place.source, layer, problems, lines=False))
                 )
             else:
                 problems.add(place, "no value; write KEY=VALUE, or KEY=null to remove the key")
-        return replace(self, stack=(*self.stack, *nodes), mistakes=problems.found)
+        stack, changes = (*self.stack, *nodes), (*self.changes, *nodes)
+        return replace(self, stack=stack, changes=changes, mistakes=problems.found)
 
     def resolve(self, noted: list[str] | None = None) -> Spec:
         """Checks everything, which imports the laws that the scenario names. Adds remarks to `noted`."""
-        noted = [] if noted is None else noted
+        return self._resolve([])[0] if noted is None else self.examine(noted)[0]
+
+    def examine(self, noted: list[str]) -> tuple[Spec, list[str | None]]:
+        """Resolves it, and returns for each of `changes` why it has no effect, or None if it has one."""
+        spec, places = self._resolve(noted)
+        if not self.changes:
+            return spec, []
+        found = [*map(Origins(spec, places, self.changes).shortfalls, self.changes)]
+        noted += [one.text for each in found for one in each]
+        return spec, [next((one.text for one in each if one.total), None) for each in found]
+
+    def _resolve(self, noted: list[str]) -> tuple[Spec, dict[KeyPath, Place]]:
         noted += self.notes
         stack = list(self.stack)
         if not layers.given(stack, "name"):
