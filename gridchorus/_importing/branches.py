@@ -2,19 +2,20 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridchorus._errors import InputError
 from gridchorus._importing.cells import Row
 from gridchorus._importing.tables import Net
 from gridchorus._importing.topology import Branch
 
-_SWITCH = (2 + 1j) / math.sqrt(5)
-"""pandapower gives a switch's `z_ohm` twice as much resistance as reactance."""
 _CHANGERS = ("Ratio", "Symmetrical", "Ideal", "Tabular")
 _WINDINGS = ("hv", "mv", "lv")
 IGNORED_TAP = "tap positions that pandapower ignores too, as their type, side, step or neutral is empty"
 CLIPPED_STAR = "the negative impedance of one winding in a transformer's star, which is set to zero"
+IGNORED_STAR_TAP = "a tap at the star point, which pandapower ignores too unless tap_step_degree is filled in"
+IGNORED_IRON = "iron losses and magnetising current that pandapower ignores too, as loss_side is no winding"
+MOVED_CONDUCTANCE = "a negative conductance in a transformer's π equivalent, which is moved to its other end"
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,15 @@ def section(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
     if row.table == "line":
         length, count = row.number("length_km", signed=False), row.count("parallel")
         z = complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km")) * length / count
+        if net.options.flag("consider_line_temperature"):
+            alpha = row.optional("alpha") if row.has("alpha") else 0.004
+            z += z.real * alpha * (row.number("temperature_degree_celsius") - 20)
         c, g = (row.optional(key, signed=False) * length * count for key in ("c_nf_per_km", "g_us_per_km"))
         half = 1e-6 * g * volts[0] ** 2 / 2
         return Section(z / volts[0] ** 2, math.tau * net.frequency * 1e-9 * c * volts[0] ** 2, (half, half))
     if row.table == "switch":
-        return Section(row.optional("z_ohm") * _SWITCH / volts[0] ** 2)
+        direction = complex(net.options.number("switch_rx_ratio", 2, signed=False), 1)
+        return Section(row.optional("z_ohm") * direction / abs(direction) / volts[0] ** 2)
     if row.table == "impedance":
         return _impedance(row)
     return _winding(net, branch, volts) if branch.winding else _transformer(net, row, volts)
@@ -83,9 +88,23 @@ def short_circuit_impedance(row: Row, winding: str = "") -> complex:
 
 def magnetising(row: Row, rating: float) -> complex:
     iron = 1e3 * row.optional("pfe_kw", signed=False)
-    return complex(
-        iron, math.sqrt(max((row.optional("i0_percent", signed=False) / 100 * rating) ** 2 - iron**2, 0))
-    )
+    return complex(iron, math.sqrt(max((row.optional("i0_percent") / 100 * rating) ** 2 - iron**2, 0)))
+
+
+def _with_core(net: Net, z: complex, drawn: complex, high: complex, lost: list[str]) -> Section:
+    """Returns the π section of a transformer whose core draws `drawn`.
+
+    In the T model, which is pandapower's default, the core lies behind the part `high` of the impedance `z`.
+    """
+    if net.options.optional_choice("trafo_model", ("t", "pi")) == "pi" or not (z and drawn):
+        return Section(z, shunts=(drawn / 2, drawn / 2))
+    series = z + high * (z - high) * drawn.conjugate()
+    a, b = (drawn * (part / series).conjugate() for part in (z - high, high))
+    moved = min(a.real, 0) - min(b.real, 0)
+    lost += [MOVED_CONDUCTANCE] * (abs(moved) > 1e-9 * abs(drawn))
+    a, b = (complex(max(shunt.real, 0), shunt.imag) for shunt in (a - moved, b + moved))
+    # Where `z` lacks R or X, the T gives a negative one of second order, which no line can have.
+    return Section(complex(max(series.real, min(z.real, 0)), max(series.imag, 0)), shunts=(a, b))
 
 
 def _transformer(net: Net, row: Row, volts: tuple[float, float]) -> Section:
@@ -96,8 +115,12 @@ def _transformer(net: Net, row: Row, volts: tuple[float, float]) -> Section:
         rated[side] *= factor
     rating, count = 1e6 * row.number("sn_mva", positive=True), row.count("parallel")
     z = short_circuit_impedance(_at_tap(net, row) or row) / rating / count
-    shunt = magnetising(row, rating) * count / 2
-    return _tapped(z, (shunt, shunt), (rated["hv"], rated["lv"]), volts, row.optional("shift_degree"), lost)
+    r, x = (
+        row.within(column, 0, 1) if column in row.filled() else 0.5
+        for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv")
+    )
+    own = _with_core(net, z, magnetising(row, rating) * count, complex(r * z.real, x * z.imag), lost)
+    return _tapped(own, (rated["hv"], rated["lv"]), volts, row.optional("shift_degree"), lost)
 
 
 def _winding(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
@@ -122,34 +145,37 @@ def _winding(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
 
     rated = [complex(1e3 * row.number(f"vn_{side}_kv", positive=True)) for side in ("hv", winding)]
     side, factor = _tap(net, row, "tap", _WINDINGS, lost)
-    if side == winding and row.flag("tap_at_star_point"):
-        rated[winding == "hv"] /= factor
-    elif side == winding:
+    if side == winding and not row.flag("tap_at_star_point"):
         rated[winding != "hv"] *= factor
-    place, shunts = row.optional_choice("loss_side", (*_WINDINGS, "star")) or "hv", (0j, 0j)
-    if place == winding:
-        shunts = (magnetising(row, ratings[n]) / 2,) * 2
-    elif (place, winding) == ("star", "hv"):
-        shunts = (0j, magnetising(row, ratings[n]))
+    elif side == winding and (_at_tap(net, row) or "tap_step_degree" in row.filled()):
+        rated[winding == "hv"] /= factor
+    elif side == winding and factor != 1:
+        lost.append(IGNORED_STAR_TAP)
+
+    # The column overrules the option, but only the option can put the core at the star point.
+    places = (*_WINDINGS, "star")
+    option = net.options.optional_choice("trafo3w_losses", places) or "hv"
+    place = row.optional_choice("loss_side", places) if row.has("loss_side") else option
+    core = magnetising(row, ratings[n])
+    lost += [IGNORED_IRON] * bool(core and winding == "hv" and place not in _WINDINGS and option != "star")
+    own = _with_core(net, z, core * (place == winding), z / 2, lost)
     shift = 0 if winding == "hv" else row.optional(f"shift_{winding}_degree")
-    return _tapped(z, shunts, (rated[0], rated[1]), volts, shift, lost)
+    found = _tapped(own, (rated[0], rated[1]), volts, shift, lost)
+    if (option, winding) != ("star", "hv"):
+        return found
+    at_star = core * (volts[1] / (1e3 * row.number("vn_hv_kv"))) ** 2
+    return replace(found, shunts=(found.shunts[0], found.shunts[1] + at_star))
 
 
 def _tapped(
-    z: complex,
-    shunts: tuple[complex, complex],
-    rated: tuple[complex, complex],
-    volts: tuple[float, float],
-    shift: float,
-    lost: list[str],
+    own: Section, rated: tuple[complex, complex], volts: tuple[float, float], shift: float, lost: list[str]
 ) -> Section:
     """From values per unit of the windings' `rated` voltages, which include the taps."""
     high, low = rated[0] / volts[0], rated[1] / volts[1]
     square = abs(low) ** 2
     shift += math.degrees(cmath.phase(high / low))
-    return Section(
-        z * square, 0, (shunts[0] / square, shunts[1] / square), abs(high / low), shift, tuple(lost)
-    )
+    shunts = own.shunts[0] / square, own.shunts[1] / square
+    return Section(own.z * square, 0, shunts, abs(high / low), shift, tuple(lost))
 
 
 def _tap(net: Net, row: Row, changer: str, sides: tuple[str, ...], lost: list[str]) -> tuple[str, complex]:
@@ -163,7 +189,7 @@ def _tap(net: Net, row: Row, changer: str, sides: tuple[str, ...], lost: list[st
     if not (steps := row.optional(f"{changer}_pos", neutral) - neutral):
         return "hv", 1
     side = row.optional_choice(f"{changer}_side", sides)
-    if row.has(f"{changer}_changer_type"):
+    if row.has("tap_changer_type"):
         kind = row.optional_choice(f"{changer}_changer_type", _CHANGERS)
     else:  # before pandapower 3
         kind = "Ideal" if row.flag(f"{changer}_phase_shifter") else "Ratio"

@@ -8,9 +8,10 @@ from gridchorus._errors import InputError
 from gridchorus._importing.branches import Section, section
 from gridchorus._importing.cells import Row
 from gridchorus._importing.injections import GENERATORS, LOADS, injections
+from gridchorus._importing.known import is_powerless, unknown_columns
 from gridchorus._importing.omissions import Omissions
-from gridchorus._importing.tables import Net
-from gridchorus._importing.topology import Branch, Topology
+from gridchorus._importing.tables import OPTIONS, Net
+from gridchorus._importing.topology import BRANCHES, Branch, Topology
 from gridchorus._scenario import limits
 from gridchorus_wire.units import SCALE, in_scale
 
@@ -25,6 +26,8 @@ class Feeder:
     branch_tables: ClassVar[tuple[str, ...]]
     bus_tables: ClassVar[tuple[str, ...]]
     """Together, the tables that are converted. The others are only listed."""
+    lookup_tables: ClassVar[tuple[str, ...]] = ()
+    """The tables that hold no elements, and are applied to those of other tables."""
     meanings: ClassVar = {"ext_grid": "connection to the main grid, since the scenario is an island"}
     numeric_bus_names: ClassVar[bool]
 
@@ -105,8 +108,8 @@ class Feeder:
                 (bus,) = self.topology.ends(row)
                 if self.topology.buses[bus].in_service:
                     return [part.drawn for part in injections(self.net, row, self.topology.voltage(bus))]
-            elif row.table in ("dcline", "svc", "ssc", "vsc", "tcsc") and row.in_service:
-                return None  # only a power flow would tell
+            elif row.in_service and not (row.table in ("bus", *BRANCHES, OPTIONS) or is_powerless(row.table)):
+                return None
         except InputError:
             return None
         return []
@@ -123,12 +126,14 @@ class Feeder:
         for row in (branch.row for branch in topology.branches):
             if "max_i_ka" in row.filled():
                 lose("current ratings of lines", row)
-        for table in self.net.unread:
-            if table not in _DRAWINGS:
-                unknown = table in (*LOADS, *GENERATORS)
-                lose("tables that are not stored as numbered rows", table, None if unknown else ())
+        for table in converted:
+            for column in unknown_columns(self.net, table):
+                lose("columns that import does not know", f"{table}.{column}")
+        skipped = (*_DRAWINGS, *self.lookup_tables)
+        for table in (table for table in self.net.unread if table not in _DRAWINGS):
+            lose("tables that are not stored as numbered rows", table, () if is_powerless(table) else None)
         for table, rows in self.net.tables.items():
-            for row in rows if table not in _DRAWINGS else ():
+            for row in rows if table not in skipped else ():
                 ends = topology.ends(row) if table in converted else row.bus_indices()
                 inside = [bus in topology.kept for bus in ends]
                 if table not in converted and (any(inside) or not ends or table == "ext_grid"):

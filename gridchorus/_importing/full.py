@@ -5,10 +5,12 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from gridchorus._errors import InputError
-from gridchorus._importing.branches import CLIPPED_STAR, Section
+from gridchorus._importing.branches import CLIPPED_STAR, IGNORED_IRON, IGNORED_STAR_TAP, Section
 from gridchorus._importing.cells import Row
 from gridchorus._importing.feeder import Feeder, names
-from gridchorus._importing.injections import GENERATORS, LOADS, Injection, injections
+from gridchorus._importing.injections import GENERATORS, LOADS, Injection, injections, shares
+from gridchorus._importing.known import unknown_columns
+from gridchorus._importing.tables import OPTIONS
 from gridchorus._importing.topology import BRANCHES, Branch
 from gridchorus_wire.units import SCALE, in_scale
 
@@ -32,6 +34,7 @@ class _Device(NamedTuple):
 
 class FullFeeder(Feeder):
     branch_tables, bus_tables = BRANCHES, (*LOADS, *GENERATORS)
+    lookup_tables = (OPTIONS, "trafo_characteristic_table", "shunt_characteristic_table")
     numeric_bus_names = True
 
     def convert(self) -> None:
@@ -39,6 +42,7 @@ class FullFeeder(Feeder):
         self._loads: list[_Device] = []
         self._generators: list[_Device] = []
         self._regulators: list[Row] = []
+        self._shares: dict[str, tuple[tuple[float, float], ...]] = {}
         sections = [(branch, self._section(branch)) for branch in topology.branches]
         self.add_lines([self._line(*pair) for pair in sections])
         for table in self.bus_tables:
@@ -52,6 +56,9 @@ class FullFeeder(Feeder):
             )
         self._add_shunts(sections)
         self._check_shifts(sections)
+        for option in unknown_columns(self.net, OPTIONS):
+            self.omissions.add("options of pandapower's power flow", option)
+            self.warnings.append(f"{OPTIONS} has {option}, which is not applied, so pandapower may differ")
         if self._regulators:
             more = f" and {len(self._regulators) - 1} more" if self._regulators[1:] else ""
             self.warnings.append(
@@ -71,6 +78,8 @@ class FullFeeder(Feeder):
         found = self.section(branch)
         for what in found.lost:
             self.omissions.add(what, branch.row)
+            if what in (IGNORED_STAR_TAP, IGNORED_IRON):
+                self.warnings.append(f"left out of {branch.row}: {what}")
         if CLIPPED_STAR in found.lost:
             self.warnings.append(
                 f"the star of {branch.row} has a negative impedance in its {branch.winding} arm, "
@@ -131,6 +140,12 @@ class FullFeeder(Feeder):
             regulates = on and row.table in _REGULATING
             self._regulators += [row] * regulates
             lose(_SIMPLIFIED[row.table], row, None if regulates else ())
+        if on and row.table not in ("shunt", "gen"):
+            own = tuple(shares(self.net, row, part) for part in "pq")
+            if self._shares.setdefault(self.bus[bus], own) != own:
+                lose("pandapower's averaging of ZIP shares over a bus, as each element keeps its own", row)
+        if row.flag("reactive_capability_curve") and self.net.options.flag("enforce_q_lims"):
+            lose("limits on Q from a capability curve", row, None)
         parts = injections(self.net, row, self.topology.voltage(bus))
         rating = 1e6 * row.optional("sn_mva", signed=False) if row.table in GENERATORS else 0
         if not (rating or any(part.drawn for part in parts)):
@@ -155,8 +170,8 @@ class FullFeeder(Feeder):
     def _add_load(self, row: Row, bus: int, part: Injection, *, on: bool) -> None:
         self.check_power(row, part.drawn)
         settings = {"bus": self.bus[bus], "p": part.drawn.real + 0, "q": part.drawn.imag + 0, "on": on}
-        shares = {"constant_power": part.constant_power, "constant_current": part.constant_current}
-        self._loads.append(_Device(row, part.part, settings | shares))
+        settings |= {"constant_power": part.constant_power, "constant_current": part.constant_current}
+        self._loads.append(_Device(row, part.part, settings))
 
     def _check_shifts(self, sections: list[tuple[Branch, Section]]) -> None:
         """A phase shift only turns the angles behind it, unless the shifts round a loop do not cancel."""

@@ -45,8 +45,10 @@ class ImpedanceFeeder(Feeder):
         elif row.table == "trafo":
             high, low = (1e3 * row.number(f"vn_{side}_kv", positive=True) for side in ("hv", "lv"))
             z = short_circuit_impedance(row) * low**2 / (1e6 * row.number("sn_mva", positive=True))
-            neutral = row.optional("tap_neutral")
-            tapped = row.optional("tap_pos", neutral) != neutral
+            tapped = row.flag("tap_dependency_table")
+            for changer in ("tap", "tap2"):
+                neutral = row.optional(f"{changer}_neutral")
+                tapped |= row.optional(f"{changer}_pos", neutral) != neutral
             if tapped or not math.isclose(high / low, voltage(branch.a) / voltage(branch.b)):
                 lose("taps and off-nominal ratios of transformers", row)
             if row.optional("shift_degree"):

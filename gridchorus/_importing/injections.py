@@ -35,20 +35,25 @@ def injections(net: Net, row: Row, volts: float) -> list[Injection]:
     elif row.table.startswith("asymmetric"):
         power = sum((complex(row.number(f"p_{k}_mw"), row.number(f"q_{k}_mvar")) for k in "abc"), 0j)
     else:
-        power = complex(row.number("p_mw"), row.number("q_mvar", 0))
+        p, q = row.number("p_mw"), row.number("q_mvar", 0)
+        if row.table in ("sgen", "gen") and net.options.flag("enforce_p_lims"):
+            p = min(max(p, row.optional("min_p_mw", -math.inf)), row.optional("max_p_mw", math.inf))
+        if row.table == "sgen" and net.options.flag("enforce_q_lims"):
+            q = min(max(q, row.optional("min_q_mvar", -math.inf)), row.optional("max_q_mvar", math.inf))
+        power = complex(p, q)
     power *= 1e6 * row.number("scaling", 1) * (-1 if row.table.endswith("gen") else 1)
-    if row.table != "load":
-        return [Injection(power)]
-    of_p, of_q = _shares(row, "p"), _shares(row, "q")
+    of_p, of_q = shares(net, row, "p"), shares(net, row, "q")
     if of_p == of_q or not (power.real and power.imag):
         return [Injection(power, *(of_p if power.real else of_q))]
     return [Injection(complex(power.real), *of_p), Injection(complex(0, power.imag), *of_q, "q")]
 
 
-def _shares(row: Row, part: str) -> tuple[float, float]:
-    """Of constant power and constant current. Older files have one pair of columns for P and Q."""
+def shares(net: Net, row: Row, part: str) -> tuple[float, float]:
+    """Returns the shares of constant power and constant current in an element's `part`, "p" or "q"."""
+    if row.table != "load" or not net.options.truth("voltage_depend_loads", default=True):
+        return 1, 0
     columns = [f"const_{k}_{part}_percent" for k in "zi"]
-    if not any(map(row.has, columns)):
+    if not any(map(row.has, columns)):  # older files have one pair for P and Q
         columns = [f"const_{k}_percent" for k in "zi"]
     z, i = (row.within(column, 0, 100) if column in row.filled() else 0 for column in columns)
     if z + i > 100 + 1e-9:

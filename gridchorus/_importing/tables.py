@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gridchorus._errors import InputError
 from gridchorus._importing.cells import Row, as_index, describe
 
 SAVE = "save the network with pandapower.to_json, version 2 or later"
+OPTIONS = "user_pf_options"
+"""The options of pandapower's power flow, which every reader gives as a table of one row."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class Net:
         if table in self.faults:
             raise InputError(f"{self.source}: the table {table} {self.faults[table]}")
         return self.tables.get(table, [])
+
+    @property
+    def options(self) -> Row:
+        rows = self[OPTIONS] or [Row(OPTIONS, 0, {})]
+        if len(rows) > 1:
+            raise InputError(f"{self.source}: the table {OPTIONS} has {len(rows)} rows; give it one")
+        return replace(rows[0], label=OPTIONS)
 
     @property
     def unread(self) -> list[str]:

@@ -21,6 +21,8 @@ _ENDS = {
 BRANCHES = tuple(_ENDS)
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 """By a switch's `et`: the table that its `element` is in."""
+_SAME_LEVEL = 1.15
+"""Nominal voltages within this ratio are one level, as on the two sides of a voltage regulator."""
 
 
 class Branch(NamedTuple):
@@ -38,11 +40,6 @@ class Branch(NamedTuple):
     def closed(self) -> bool:
         return not self.opened
 
-    @property
-    def steps_down(self) -> bool:
-        """The middle winding does not count, as it feeds the low one too."""
-        return self.row.table == "trafo" or self.winding in ("hv", "lv")
-
 
 class Topology:
     """The island is all that the CIGs' buses reach, going down through transformers but not up.
@@ -56,6 +53,8 @@ class Topology:
         self.buses = {row.index: row for row in net["bus"]}
         self._named = dict(self.buses)
         """Without the star points that `buses` gains."""
+        self._levels: dict[int, float] = {}
+        """The voltage level of each star point: that of its middle winding, which so feeds the low one."""
         self.cigs = [self._find("--cig", text) for text in cigs]
         cut = {self._find("--without", text) for text in without}
         dead = {index for index, row in self.buses.items() if not row.in_service}
@@ -79,12 +78,13 @@ class Topology:
         self.branches = [branch for branch in branches if branch.a in self.kept and branch.b in self.kept]
         self.open_ended: list[tuple[Branch, int]] = []
         """Each branch that is live from one bus of the island and open at its other end, with that bus."""
-        for branch in every:
+        neglect = net.options.flag("neglect_open_switch_branches")
+        for branch in (branch for branch in every if branch.closed or not neglect):
             live = {branch.a, branch.b} - branch.opened
-            if branch.winding:
-                live = live & self.kept if (live & self.kept) - self._named.keys() else set()
-            elif branch.row.table == "line":
+            if branch.row.table == "line":
                 live -= dead
+            elif branch.winding and not live & dead:  # the edge of the island opens a winding
+                live = live & self.kept if (live & self.kept) - self._named.keys() else set()
             if len(live) == 1 and live <= self.kept and branch.a != branch.b:
                 self.open_ended.append((branch, live.pop()))
 
@@ -135,6 +135,7 @@ class Topology:
                     continue
                 star = max(self.buses) + 1
                 self.buses[star] = row.changed(vn_kv=self.voltage(ends[0]) / 1e3)
+                self._levels[star] = sorted(map(self.voltage, ends))[1]
                 yield Branch(row, ends[0], star, off & {ends[0]}, "hv")
                 yield Branch(row, star, ends[1], off & {ends[1]}, "mv")
                 yield Branch(row, star, ends[2], off & {ends[2]}, "lv")
@@ -142,16 +143,19 @@ class Topology:
     def _reach(self, branches: list[Branch], *, upwards: bool) -> set[int]:
         onward = defaultdict(list)
         for branch in branches:
-            if branch.closed:
-                onward[branch.a].append(branch.b)
-                if upwards or not branch.steps_down:
-                    onward[branch.b].append(branch.a)
+            for a, b in ((branch.a, branch.b), (branch.b, branch.a)) if branch.closed else ():
+                if upwards or not (branch.row.table.startswith("trafo") and self._is_above(b, a)):
+                    onward[a].append(b)
         reached, queue = {self.top}, [self.top]
         for bus in queue:
             new = set(onward[bus]) - reached
             reached |= new
             queue += new
         return reached
+
+    def _is_above(self, bus: int, other: int) -> bool:
+        level, other_level = (self._levels.get(one) or self.voltage(one) for one in (bus, other))
+        return level > _SAME_LEVEL * other_level
 
     def _find(self, option: str, text: str) -> int:
         kind, _, rest = text.partition(":")

@@ -30,7 +30,9 @@ def islanded(pp, net, spec, buses, above=(), **options):
             * (1e3 * kv / spec.grid.voltage) ** 2
         )
         inner = pp.create_bus(net, kv)
-        pp.create_line_from_parameters(net, inner, bus, 1, z.real, z.imag, 0, 1)
+        pp.create_line_from_parameters(
+            net, inner, bus, 1, z.real, z.imag, 0, 1, temperature_degree_celsius=20
+        )
         sources.append(pp.create_gen(net, inner, 0, slack=not sources, slack_weight=cig.rating))
     pp.runpp(net, numba=False, tolerance_mva=1e-9, distributed_slack=True, max_iteration=50, **options)
     powers = 1e6 * (net.res_gen.p_mw + 1j * net.res_gen.q_mvar)[sources].to_numpy()

@@ -133,7 +133,7 @@ def test_whole_floats_and_ones_and_zeros_mean_what_they_say(tmp_path):
         ("load", 1, "bus", 3.0),
         ("switch", 1, "closed", 0),
         ("line", 0, "in_service", 1.0),
-        ("trafo3w", 0, "loss_side", "nan"),
+        ("trafo", 0, "i0_percent", -0.3),
     ]
     plain = load(tmp_path / "net.json", frames())
     assert load(tmp_path / "net.json", frames(), same) == plain

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pandapower_flow import import_json
+from pandapower_flow import errors, import_json, islanded
 from scipy.io import savemat
 from scipy.optimize import root
 
@@ -25,10 +25,21 @@ def workbook(pp, tmp_path_factory):
 
     need(importlib.util.find_spec("openpyxl"), "openpyxl")
     folder, net = tmp_path_factory.mktemp("excel"), pp.networks.create_cigre_network_mv("all")
+    pp.set_user_pf_options(net, consider_line_temperature=True, trafo_model="pi")
+    net.line["temperature_degree_celsius"] = 70.0
     with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as writer:
         for name, frame in pp.io_utils.to_dict_of_dfs(net, False, False, include_empty_tables=False).items():
             frame.to_excel(writer, sheet_name=name)
     return folder / "net.xlsx", import_json(pp, net, folder, [1, 12]).spec
+
+
+def test_empty_sheets_change_nothing(pp, workbook, tmp_path):
+    def edit(book):
+        for name, frame in pp.create_empty_network(add_stdtypes=False).items():
+            if hasattr(frame, "columns") and name not in book:
+                book.create_sheet(name[:31]).append([None, *frame.columns])
+
+    assert edited(workbook, tmp_path, edit) == workbook[1]
 
 
 def edited(workbook, folder, edit):
@@ -156,6 +167,46 @@ def test_a_case_rests_where_its_admittance_matrix_puts_it(tmp_path):
     assert [point.buses[str(row[0])] / 20e3 for row in BUS] == pytest.approx(abs(v), abs=1e-7)
     power = 10e6 * (source[0] * (1 - v[0])).conjugate()
     assert complex(point.cigs["cig1"].p, point.cigs["cig1"].q) == pytest.approx(power, rel=1e-6)
+
+
+def test_an_isolated_bus_takes_its_branches_with_it(tmp_path):
+    isolated = [60, 4, 0.2, 0.1, 0, 0.5, 1, 1, 0, 20, 1, 1.1, 0.9]
+    branches = [[20, 60, 0.01, 0.02, 0.05, 0, 0, 0, tap, 0, 1] for tap in (0, 1.02)]
+    found = import_case(tmp_path, case_text([*BUS, isolated], BRANCH + branches))
+    plain = import_case(tmp_path, case_text())
+    assert found.cigs == plain.cigs and steady_state(found).buses == pytest.approx(steady_state(plain).buses)
+
+
+def test_a_case_from_pandapower_keeps_the_conductance_of_its_branches(pp, tmp_path):
+    from pandapower.converter.matpower import to_mpc
+
+    net = pp.create_empty_network(add_stdtypes=False)
+    pp.create_buses(net, 3, [20, 20, 0.4], name=["1", "2", "3"])
+    pp.create_ext_grid(net, 0)
+    pp.create_line_from_parameters(net, 0, 1, 5, 0.2, 0.1, 200, 1, g_us_per_km=4)
+    pp.create_transformer_from_parameters(net, 1, 2, 0.63, 20.5, 0.4, 1, 6, 5, 1)
+    net.trafo["leakage_reactance_ratio_hv"] = 0.3
+    pp.create_load(net, 2, 0.2, 0.05)
+    to_mpc(net, str(tmp_path / "case.mat"), init="flat")
+    found = import_net(str(tmp_path / "case.mat"), ["1"], frequency="50")
+    point = steady_state(found.spec)
+    power = complex(point.cigs["cig1"].p, point.cigs["cig1"].q)
+    assert max(errors(found.spec, point.buses, [power], islanded(pp, net, found.spec, [0]))) < 1e-6
+    assert not str(found.omissions.total)
+
+
+@pytest.mark.parametrize(
+    ("text", "field"),
+    [
+        (case_text() + "mpc.branch_g = [0.1 0.2];", "mpc.branch_g"),
+        (case_text() + "mpc.dcline = [10 20 1 5 5];", "mpc.dcline"),
+        (case_text(branch=[row + [0] * 12 + [0.1] for row in BRANCH]), "mpc.branch(:, 14:end)"),
+    ],
+)
+def test_a_field_that_is_not_applied_is_of_unknown_power(text, field, tmp_path):
+    import_case(tmp_path, text)
+    summary = import_net(str(tmp_path / "case.m"), ["10"], frequency="50").omissions.summary()
+    assert f"{field} (1 of unknown power)" in summary and "0 kW" not in summary
 
 
 def test_every_spelling_of_a_case_gives_the_same(tmp_path):

@@ -82,6 +82,8 @@ def _value(cell: Any, written: Any) -> Any:
 
 
 def _frame(rows: list[list[Any]]) -> dict[str, Any] | ValueError:
+    if len(rows) == 1 and all(isinstance(cell, str | None) for cell in rows[0]):
+        return {"columns": [], "index": [], "data": []}  # an empty table has only its header
     while all(row[0] is None for row in rows):
         rows = [row[1:] for row in rows]
     width = max(map(len, rows))

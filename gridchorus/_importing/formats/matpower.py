@@ -12,6 +12,10 @@ from gridchorus_wire.units import SCALE, in_scale
 
 _NEEDED = {"bus": 10, "gen": 8, "branch": 11}
 """The number of columns up to the last one that is read."""
+_INPUTS = 13
+"""The columns of a bus or branch after these hold results, unless another program has added its own."""
+_ADMITTANCES = ("branch_g", "branch_g_asym", "branch_b_asym")
+"""pandapower's to_mpc adds these fields: a branch's conductance, and what its to end has more of G and B."""
 _PQ, _PV, _REFERENCE, _ISOLATED = _TYPES = (1, 2, 3, 4)
 
 
@@ -44,7 +48,14 @@ class _Case:
             )
         for n, row in enumerate(rows):
             self._bus(row, names[n][0] if names else row.whole("BUS_I"))
-        for row in self._rows("branch"):
+        branches = self._rows("branch")
+        for name in _ADMITTANCES:
+            cells = [cell for row in self.fields.get(name, []) for cell in row]
+            # to_mpc drops the branches that are out of service, but not their entries here.
+            if len(cells) == len(branches):
+                branches = [row.changed(**{name: cell}) for row, cell in zip(branches, cells, strict=True)]
+                self.fields.pop(name, None)
+        for row in branches:
             self._branch(row)
         for row in self._rows("gen"):
             self._generator(row)
@@ -68,6 +79,8 @@ class _Case:
             if len(cells) != len(matrix[0]) or len(cells) < _NEEDED[name]:
                 wanted = f"as many as row 1, {len(matrix[0])}" if n > 1 else f"at least {_NEEDED[name]}"
                 raise InputError(f"{self.source}: {label} has {len(cells)} numbers; give it {wanted}")
+            if name != "gen" and len(cells) > len(columns) and any(cells[_INPUTS:]):
+                self.fields[f"{name}(:, {_INPUTS + 1}:end)"] = matrix  # to be listed like an unknown field
             rows.append(Row(name, n, dict(zip(columns, cells, strict=False)), label))
         return rows
 
@@ -110,7 +123,9 @@ class _Case:
         label = f"branch {row.index}"
         cells: dict[str, Any] = {
             "name": f"branch{row.index}",
-            "in_service": row.truth("BR_STATUS", default=True),
+            # MATPOWER drops a branch to an isolated bus, whereas pandapower would keep its charging.
+            "in_service": row.truth("BR_STATUS", default=True)
+            and all(self.buses[bus].whole("BUS_TYPE") != _ISOLATED for bus in (a, b)),
         }
         # A transformer's cells cannot say that its reactance is negative. As a line it is refused for that.
         if z.imag < 0 or (tap == 1 and not shift and self._kv(a) == self._kv(b)):
@@ -125,10 +140,15 @@ class _Case:
                 cells |= {f"{side}_bus": bus, f"vn_{side}_kv": self._kv(bus) * ratio}
             cells |= {"vk_percent": 100 * abs(z), "vkr_percent": 100 * z.real, "sn_mva": self.base}
             self._add("trafo", row.index, label, shift_degree=shift if sides[0] == "hv" else -shift, **cells)
-        for end, bus, ratio in (("from", a, tap), ("to", b, 1)) if charging else ():
+        g, more_g, more_b = (row.number(name, 0) * self.base for name in _ADMITTANCES)
+        ends = (
+            ("from", a, complex(g, -charging) / tap**2),
+            ("to", b, complex(g + more_g, -charging - more_b)),
+        )
+        for end, bus, drawn in (end for end in ends if end[2]):
             shunt = {"name": f"branch{row.index}_{end}", "in_service": cells["in_service"]}
             index = max(self.buses) + 2 * row.index + (end == "to")
-            self._add("shunt", index, label, bus=bus, p_mw=0, q_mvar=-charging / 2 / ratio**2, **shunt)
+            self._add("shunt", index, label, bus=bus, p_mw=drawn.real / 2, q_mvar=drawn.imag / 2, **shunt)
 
     def _generator(self, row: Row) -> None:
         bus = row.reference("GEN_BUS", "bus", self.buses)

@@ -8,7 +8,7 @@ import json
 from typing import Any
 
 from gridchorus._errors import InputError, import_extra
-from gridchorus._importing.tables import SAVE, Net, from_frames, repeated
+from gridchorus._importing.tables import OPTIONS, SAVE, Net, from_frames, repeated
 from gridchorus_wire.mistakes import nearest, quote
 
 _ELEMENTS = (
@@ -45,6 +45,7 @@ def from_json(source: str, content: bytes) -> Net:
                     frames[table] = None
             elif table in _ELEMENTS or (table == "profiles" and item):
                 frames[table] = None
+        frames |= _options(data.get(OPTIONS))
         frequency = _scalar(data.get("f_hz"))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at').lower()} at line {error.lineno}, column {error.colno}"
@@ -77,6 +78,7 @@ def from_function(name: str) -> Net:
             for table, frame in net.items()
             if hasattr(frame, "columns")
         }
+        frames |= _options(net.get(OPTIONS))
         frequency = float(net.f_hz)
     except Exception as error:
         raise InputError(f"pandapower.networks.{name}() gave no network ({error}); {SAVE}") from None
@@ -92,11 +94,19 @@ def _parse(text: str | bytes, source: str) -> Any:
     return json.loads(text, object_pairs_hook=mapping)
 
 
+def _options(options: dict[str, Any] | None) -> dict[str, Any]:
+    """Returns the options as a table of one row, by its name, as a workbook holds them."""
+    if not options:
+        return {}
+    return {OPTIONS: {"columns": list(options), "index": [0], "data": [[*map(_scalar, options.values())]]}}
+
+
 def _scalar(item: Any) -> Any:
-    """Unwraps a numpy number, which pandapower may store as text."""
-    if not isinstance(item, dict):
-        return item
-    return float(item["_object"]) if isinstance(item["_object"], str) else item["_object"]
+    """Unwraps a numpy number or truth value, which pandapower may store as text."""
+    value = item.get("_object", item) if isinstance(item, dict) else item
+    if isinstance(item, dict) and item.get("_module") == "numpy" and isinstance(value, str):
+        return value == "true" if value in ("true", "false") else float(value)
+    return value
 
 
 def _has_rows(frame: Any, orient: str | None) -> bool:
