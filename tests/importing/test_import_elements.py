@@ -172,6 +172,7 @@ def test_unknown_columns_options_and_tables_are_listed(pp, net, tmp_path):
     net.sgen["reactive_capability_curve"] = True
     net.load.loc[0, "const_z_p_percent"] = 50
     pp.create_storage(net, 7, 0.1, 1)
+    pp.create_load(net, 5, 0.01)
     found = import_json(pp, net, tmp_path, [0])
     text = found.omissions.summary()
     assert "does not know: line.skin_factor\n" in text and "power flow: tdpf, novel\n" in text
