@@ -18,6 +18,7 @@ from gridchorus_plant.devices.inverter import Converter
 from gridchorus_plant.solver.matrices import Array, amplification, matrices_of
 from gridchorus_plant.state import State
 from gridchorus_wire.graphs import search
+from gridchorus_wire.notes import Note
 
 _NEAREST = 40
 """Devices around a CIG that are looked at together."""
@@ -49,10 +50,11 @@ def hidden_by_step(spec: Spec, rates: Array) -> list[str]:
     rate, enough = rates[rates.real.argmax()], 10.0 ** math.floor(math.log10(step))
     while hides(enough) and enough > 1e-15:
         enough /= 10
-    return [
+    text = (
         f"the grid is unstable: a mode grows at {rate.real:.3g}/s at {abs(rate.imag) / math.tau:.0f} Hz, "
         f"which steps of {step * 1e6:.3g} us hide from a run; grid.step: {enough * 1e6:g} us shows it"
-    ]
+    )
+    return [Note("hidden by the step", text)]
 
 
 def _circuits(spec: Spec) -> Iterator[list[Device]]:

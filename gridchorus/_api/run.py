@@ -1,5 +1,6 @@
 """A run, as the Python API shows it."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -41,10 +42,10 @@ class Run:
     def _repr_html_(self) -> str:
         return run_html(judged(self._store))
 
-    @property
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        return self._store.summary
+        return dict(json.loads(json.dumps(self._store.data)))
 
     @property
     def status(self) -> str:

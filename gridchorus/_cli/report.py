@@ -24,9 +24,9 @@ def command(folder: Path, out: Path | None, force: bool) -> None:
     if out:
         check_target(out, force)
     else:
-        summary, out = FolderStore(folder).summary, folder / "report.html"
+        run, out = FolderStore(folder), folder / "report.html"
         # The plant ended but its launcher was killed. An unfinished run may still be going, so it is left be.
-        if summary["finished"] and "metrics" not in summary:
+        if run.summary.finished and "metrics" not in run.data:
             finish(folder)
     view = read_view(folder)
     save_run(view, out)

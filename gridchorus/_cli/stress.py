@@ -64,6 +64,6 @@ def _print_nearest(name: str, result: "Stressed") -> None:
     for n, free in enumerate(result.fault_free.expectations):
         schedule = closest(result.tried, n)[0]
         nearest, unit = result.tried[schedule].expectations[n], wording.unit_in(free)
-        near, far = wording.with_unit(nearest["worst"], unit), wording.with_unit(free["worst"], unit)
+        near, far = wording.with_unit(nearest.worst, unit), wording.with_unit(free.worst, unit)
         click.echo(f"\n{wording.asked(free)}: {far} without faults, and {near} at the nearest, with")
         click.echo("\n".join(f"  {line}" for line in result.trials.describe(schedule)))

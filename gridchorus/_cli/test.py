@@ -55,10 +55,10 @@ def command(
                 add_report(run.folder, run.status)
             if run.status == "interrupted":
                 raise KeyboardInterrupt
-            for note in run.summary.get("notes", ()):
+            for note in run.summary.notes:
                 click.echo(f"Note: {spec.name}: {note}", err=True)
             outcomes.append(Outcome(spec.name, time.monotonic() - began, run.status, problems(run.summary)))
-            met = sum(row["met"] for row in run.summary.get("expectations", ()))
+            met = sum(row.met for row in run.summary.expectations)
             result = "passed" if run.passed else "MISSED" if run.status == "completed" else run.status.upper()
             rows.append([spec.name, result, f"{met} of {len(spec.expect)}", f"{outcomes[-1].seconds:.1f} s"])
 

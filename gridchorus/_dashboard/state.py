@@ -13,6 +13,7 @@ from gridchorus._errors import InputError
 from gridchorus._report.diagram import elements
 from gridchorus._results import wording
 from gridchorus._results.store import FolderStore
+from gridchorus._results.summary import Deadlines
 from gridchorus._running.dashboard_job import folder_text
 from gridchorus_plant.events import describe
 from gridchorus_wire.messages import LinkCount, Snapshot, Traffic
@@ -73,7 +74,7 @@ class State:
         if not self.end and self._silent():
             with contextlib.suppress(InputError):
                 summary = FolderStore(self.folder).summary
-                self.end = summary["status"] if summary["finished"] else None
+                self.end = summary.status if summary.finished else None
         return self.end
 
     def running(self) -> bool:
@@ -87,13 +88,13 @@ class State:
         """What a page lacks that has the samples up to `tick` and knows of so many events."""
         latest, end, log = self._latest, self.ended(), self.log
         misses = latest.misses if latest else 0
-        deadlines = {"missed": misses, "total": max(self._deadlines, misses)}
+        deadlines = Deadlines(total=max(round(self._deadlines), misses), missed=misses)
         news: dict[str, Any] = {
             "folder": self.folder_text,
             "end": end,
             "report": bool(end) and (self.folder / "report.html").exists(),
             "trouble": self.trouble or ("The plant is silent." if self._samples and self._silent() else ""),
-            "warning": wording.machine_warning({"deadlines": deadlines}) * (self._deadlines > _FEW_DEADLINES),
+            "warning": wording.machine_warning(deadlines) * (self._deadlines > _FEW_DEADLINES),
             "waiting": latest.waiting if latest else ["the plant"],
             "samples": [sample for sample in self._samples if sample["tick"] > tick],
             "buses": latest.buses if latest else {},

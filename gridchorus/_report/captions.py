@@ -1,24 +1,25 @@
 """The verdicts, names and warnings of runs, in plain text. Whoever shows these escapes them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from gridchorus._report.view import View
 from gridchorus._results import wording
+from gridchorus._results.remarks import remarks
+from gridchorus._results.summary import Summary
 from gridchorus._results.tables import TextTable, runs_table
 
 
-def verdict(summary: Mapping[str, Any]) -> tuple[str, str]:
+def verdict(summary: Summary) -> tuple[str, str]:
     """A word or two, and a sentence."""
-    if not summary["finished"]:
+    if not summary.finished:
         return (
             "Unfinished",
-            f"The run is still going, or was killed. Its trace ends at {summary['time_s']:g} s.",
+            f"The run is still going, or was killed. Its trace ends at {summary.time_s:g} s.",
         )
-    if summary["status"] != "completed":
-        return summary["status"].capitalize(), wording.ending(summary).rstrip(".") + "."
-    met = [row["met"] for row in summary["expectations"]]
-    ran = f"Ran all {summary['time_s']:g} s"
+    if summary.status != "completed":
+        return summary.status.capitalize(), wording.ending(summary).rstrip(".") + "."
+    met = [row.met for row in summary.expectations]
+    ran = f"Ran all {summary.time_s:g} s"
     if not met:
         return "Completed", f"{ran}. The scenario states no expectations."
     count = f"{sum(met)} of {len(met)} expectation{'s' * (len(met) > 1)}"
@@ -39,7 +40,7 @@ def labels(views: Sequence[View]) -> list[str]:
 
 
 def machine_warnings(views: Sequence[View]) -> list[str]:
-    found = ((lead, wording.machine_warning(view.summary)) for lead, view in _led(views))
+    found = ((lead, wording.machine_warning(view.summary.deadlines)) for lead, view in _led(views))
     return [lead + text for lead, text in found if text]
 
 
@@ -60,9 +61,9 @@ def _led(views: Sequence[View]) -> list[tuple[str, View]]:
 
 def notes(view: View) -> list[str]:
     """Why a run did not pass, and what else a reader should know of it."""
-    missed = "missed " * (view.summary["status"] == "completed")
+    missed = "missed " * (view.summary.status == "completed")
     problems = [missed + problem for problem in wording.problems(view.summary)]
-    return [*problems, *wording.remarks(view.summary, view.setup)]
+    return [*problems, *remarks(view.store)]
 
 
 def whole_runs(views: Sequence[View]) -> TextTable:

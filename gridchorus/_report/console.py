@@ -47,22 +47,23 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None
 def print_outcome(run: "Store", said: Collection[str] = ()) -> int:
     """The closing words of a run, but for the notes that were `said` before it. Returns its exit status."""
     from gridchorus._results import tables, wording
+    from gridchorus._results.remarks import remarks
 
     summary = run.summary
-    if warning := wording.machine_warning(summary):
+    if warning := wording.machine_warning(summary.deadlines):
         click.echo(f"WARNING: {warning}\n")
     for header, rows in (tables.interval_table(run, _INTERVALS), tables.measures_table([run], ["Value"])):
         if rows:
             print_table(header, rows)
             click.echo()
-    for remark in wording.remarks(summary, run.setup):
+    for remark in remarks(run):
         if remark not in said:
             click.echo(f"Note: {remark}")
     if run.status == "completed":
-        for row in summary.get("expectations", ()):
-            click.echo(f"{'Met' if row['met'] else 'MISSED'}: {wording.expectation(row)}")
-        took = f" in {summary['timing']['elapsed_s']:.1f} s" if "timing" in summary else ""
-        click.echo(f"Completed {summary['time_s']:g} s{took}. {wording.sent(summary)}".rstrip())
+        for row in summary.expectations:
+            click.echo(f"{'Met' if row.met else 'MISSED'}: {wording.expectation(row)}")
+        took = f" in {summary.timing.elapsed_s:.1f} s" if summary.timing.elapsed_s else ""
+        click.echo(f"Completed {summary.time_s:g} s{took}. {wording.sent(summary)}".rstrip())
     else:
         click.echo(wording.ending(summary), err=True)
         if run.status == "diverged":

@@ -1,9 +1,11 @@
 """How scenarios and runs show themselves in Jupyter."""
 
+from collections.abc import Sequence
 from html import escape
 
 from gridchorus._analysis.results import html_table
 from gridchorus._results import tables, wording
+from gridchorus._results.remarks import remarks
 from gridchorus._results.store import Store
 from gridchorus._scenario import Spec, notes
 from gridchorus._scenario.outline import outline_rows
@@ -17,19 +19,17 @@ def scenario_html(spec: Spec) -> str:
 
 
 def run_html(run: Store) -> str:
-    summary, title = run.summary, f"{run.setup.name}: completed {run.summary['time_s']:g} s."
+    summary, title = run.summary, f"{run.setup.name}: completed {run.summary.time_s:g} s."
     if run.status != "completed":
         title = f"{run.setup.name}: {wording.problems(summary)[0]}"
-    lines = [
-        f"{'Met' if row['met'] else 'MISSED'}: {wording.expectation(row)}" for row in summary["expectations"]
-    ]
+    lines = [f"{'Met' if row.met else 'MISSED'}: {wording.expectation(row)}" for row in summary.expectations]
     return (
-        f"<p><b>{escape(wording.machine_warning(summary))} {escape(title)}</b></p>"
+        f"<p><b>{escape(wording.machine_warning(summary.deadlines))} {escape(title)}</b></p>"
         + html_table(tables.interval_table(run, _INTERVALS))
         + html_table(tables.measures_table([run], ["Value"]))
-        + _list(lines + wording.remarks(summary, run.setup))
+        + _list([*lines, *remarks(run)])
     )
 
 
-def _list(items: list[str]) -> str:
+def _list(items: Sequence[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>" if items else ""

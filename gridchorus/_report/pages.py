@@ -13,7 +13,7 @@ from gridchorus._report.view import View
 from gridchorus._report.web import HERE, Html, fill, join, page, setup_data, table, tag
 from gridchorus._results import wording
 from gridchorus._results.excursions import EXCURSIONS
-from gridchorus._results.setup import Setup
+from gridchorus._results.remarks import remarks
 from gridchorus._results.tables import interval_table, measures_table
 
 _INTERVALS = 60
@@ -25,10 +25,8 @@ def report_page(view: View) -> str:
     setup, summary = view.setup, view.summary
     word, sentence = captions.verdict(summary)
     marks = {True: tag("b", "Met", kind="good"), False: tag("b", "Missed", kind="bad")}
-    findings = [
-        tag("li", marks[row["met"]], " ", wording.expectation(row)) for row in summary["expectations"]
-    ]
-    findings += [tag("li", tag("b", "Note"), " ", remark) for remark in wording.remarks(summary, setup)]
+    findings = [tag("li", marks[row.met], " ", wording.expectation(row)) for row in summary.expectations]
+    findings += [tag("li", tag("b", "Note"), " ", remark) for remark in remarks(view.store)]
     header, (last, worst) = captions.whole_runs([view])
     whole = [["At the end", *last[2:-2]], [worst[0], *worst[2:-2]]] * bool(view.end)
     body = fill(
@@ -37,7 +35,7 @@ def report_page(view: View) -> str:
         name=setup.name,
         outline=_outline(view),
         description=setup.description,
-        tone=_tone(summary, setup),
+        tone=_tone(view),
         word=word,
         sentence=sentence,
         findings=join(findings),
@@ -126,7 +124,7 @@ def _warnings(views: Sequence[View]) -> Html:
 
 def _measures(views: Sequence[View], labels: Sequence[str]) -> Html:
     header, rows = measures_table([view.store for view in views], labels)
-    lacking = any(value is None for view in views for value in view.summary.get("measures", {}).values())
+    lacking = any(value is None for view in views for value in view.summary.measures.values())
     hint = tag(
         "p", "“none” is no zero: the measure has no value, as when it never settles." * lacking, kind="quiet"
     )
@@ -136,7 +134,7 @@ def _measures(views: Sequence[View], labels: Sequence[str]) -> Html:
 
 
 def _joined(views: Sequence[View]) -> Html:
-    many = any(len(view.summary["metrics"]["intervals"]) > _INTERVALS for view in views)
+    many = any(len(view.summary.metrics.intervals) > _INTERVALS for view in views)
     text = f"Where a run has over {_INTERVALS} intervals, neighbours share a row, with the worst of them all."
     return tag("p", text * many, kind="quiet")
 
@@ -153,7 +151,7 @@ def _intervals_side_by_side(views: Sequence[View], labels: Sequence[str]) -> Htm
 
 
 def _peaks(view: View) -> Html:
-    grid, cigs = view.setup.grid, view.summary["metrics"]["cigs"]
+    grid, cigs = view.setup.grid, view.summary.metrics.cigs
     limits = {"peak_v": grid.voltage * (1 + grid.bands.voltage), "peak_loading": 1} | dict.fromkeys(
         EXCURSIONS, 0
     )
@@ -180,11 +178,12 @@ def _events(events: timeline.Events) -> Html:
     return _table(["Mark", "Time", "What happened"], [row for _, row in rows], 3, "No events.")
 
 
-def _tone(summary: dict[str, Any], setup: Setup) -> str:
+def _tone(view: View) -> str:
     """Green only if it is earned: with no expectations, a run may complete at any voltage."""
-    if summary["passed"]:
-        return "good" if summary["expectations"] or not wording.remarks(summary, setup) else ""
-    return "" if summary["status"] == "interrupted" else "bad"
+    summary = view.summary
+    if summary.passed:
+        return "good" if summary.expectations or not remarks(view.store) else ""
+    return "" if summary.status == "interrupted" else "bad"
 
 
 def _outline(view: View) -> str:
@@ -218,16 +217,17 @@ def _links(view: View) -> Html:
 def _facts(view: View) -> list[tuple[str, str]]:
     summary = view.summary
     facts = [("Seed", str(view.setup.seed))]
-    facts += [(key.capitalize(), summary[key]) for key in ("clock", "transport", "broker") if key in summary]
-    if timing := summary.get("timing"):
-        facts.append(("Took", f"{timing['elapsed_s']:.1f} s"))
-        if "max_lag_s" in timing:
-            facts.append(("Clock at its latest", f"{timing['max_lag_s'] * 1e3:.1f} ms behind"))
-    if summary.get("clock") == "wall":
+    how = {"Clock": summary.clock, "Transport": summary.transport, "Broker": summary.broker}
+    facts += [(key, value) for key, value in how.items() if value]
+    if summary.timing.elapsed_s is not None:
+        facts.append(("Took", f"{summary.timing.elapsed_s:.1f} s"))
+    if summary.timing.max_lag_s is not None:
+        facts.append(("Clock at its latest", f"{summary.timing.max_lag_s * 1e3:.1f} ms behind"))
+    if summary.clock == "wall":
         facts.append(
             ("A repeat", "has the same events, on the virtual clock and so without missed deadlines")
         )
-    if versions := summary.get("versions"):
+    if versions := summary.versions:
         facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
     files = {cig.law.rpartition(":")[0] for cig in view.setup.cigs.values() if ".py:" in cig.law}
     if files := files | {profile.file for profile in view.setup.profiles}:

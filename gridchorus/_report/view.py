@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from gridchorus._report.traffic import Traffic, read_traffic
 from gridchorus._results.finish import judged
 from gridchorus._results.setup import Setup
 from gridchorus._results.store import FolderStore, Store
+from gridchorus._results.summary import Summary
 from gridchorus._results.table import Floats
 
 _COLUMNS = {"f": "f_hz", "v": "v_v", "p": "p_w", "q": "q_var", "estimate": "v_estimate"}
@@ -31,7 +31,7 @@ _MAX_MEANS = 8
 class View:
     store: Store
     setup: Setup
-    summary: dict[str, Any]
+    summary: Summary
     curves: dict[str, list[Curve]] = field(default_factory=dict)
     """f, v, p, q and estimate by CIG, in Hz, V, kW and kvar; `mean`, the true mean voltage by island;
     `buses`, their lowest and highest voltage; and each of `style.device_groups`."""
@@ -52,7 +52,7 @@ class View:
     @cached_property
     def events(self) -> timeline.Events:
         stages = [time for time in self.setup.milestones if 0 < time < self.end]
-        return timeline.events(self.summary.get("events", ()), stages)
+        return timeline.events(self.summary.events, stages)
 
     @property
     def lanes(self) -> list[timeline.Lane]:
@@ -61,8 +61,7 @@ class View:
     @property
     def dark(self) -> Switches:
         """When no CIG was on the grid."""
-        spans = self.summary["metrics"]["dark"]
-        return [span[key] for span in spans for key in ("from_s", "to_s") if span[key] is not None]
+        return [at for span in self.summary.metrics.dark for at in (span.from_s, span.to_s) if at is not None]
 
 
 def read_view(run: Path | Store, share: int = 1) -> View:
@@ -71,7 +70,7 @@ def read_view(run: Path | Store, share: int = 1) -> View:
     view, count = View(store, store.setup, store.summary), len(store.setup.cigs)
     _read_trace(view, share)
     _time_trips(view)
-    view.held = read_log(store.setup, store.summary.get("events", ()))
+    view.held = read_log(store.setup, store.summary.events)
     from_trace = {Condition("dark", "the grid is dark"): view.dark}
     from_trace |= {Condition("off", f"{name} off the grid"): times for name, times in view.off.items()}
     from_trace |= {Condition("dead", f"agent {name} dead"): times for name, times in view.dead.items()}
@@ -140,7 +139,7 @@ def _read_trace(view: View, share: int) -> None:
 
 def _time_trips(view: View) -> None:
     """The trace shows a trip at the next tick. The log has the very time."""
-    for entry in view.summary.get("events", ()):
+    for entry in view.summary.events:
         if entry["do"] == "tripped" and "cig" in entry:
             off = view.off[entry["cig"]]
             n = bisect_left(off, entry["at"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridchorus._results.measures import EPSILON, plain, worst
 from gridchorus._results.rows import Rows
+from gridchorus._results.summary import Interval
 from gridchorus._results.table import Floats
 from gridchorus_plant.settings import Grid
 from gridchorus_wire.units import first_tick
@@ -46,17 +47,22 @@ class Intervals:
 
     def result(
         self, time: Floats, metrics: Mapping[str, Floats], dark: Any, starting: Any, grid: Grid
-    ) -> list[dict[str, Any]]:
-        rows: list[dict[str, Any]] = []
+    ) -> list[Interval]:
+        rows: list[Interval] = []
         first = 0
         for n, stop in enumerate(np.searchsorted(time, self._stops).tolist()):
             if first < stop:
                 still = self._long[n] and n in self._low and np.all(self._high[n] - self._low[n] < 1)
-                span = {"from_s": rows[-1]["to_s"] if rows else 0.0, "to_s": float(self._edges[n + 1])}
-                state = {"settled": bool(still and not dark[stop - 1]), "dark": bool(dark[stop - 1])}
-                last = {name: plain(values[stop - 1]) for name, values in metrics.items()}
                 counted = first + np.flatnonzero(~starting[first:stop] | starting[first:stop].all())
-                bad = {name: plain(worst(name, values[counted], grid)) for name, values in metrics.items()}
-                rows.append(span | state | last | {"worst": bad, "went_dark": bool(dark[first:stop].any())})
+                interval = Interval(
+                    from_s=rows[-1].to_s if rows else 0.0,
+                    to_s=float(self._edges[n + 1]),
+                    settled=bool(still and not dark[stop - 1]),
+                    dark=bool(dark[stop - 1]),
+                    last={name: plain(values[stop - 1]) for name, values in metrics.items()},
+                    worst={name: plain(worst(name, one[counted], grid)) for name, one in metrics.items()},
+                    went_dark=bool(dark[first:stop].any()),
+                )
+                rows.append(interval)
             first = stop
         return rows

@@ -1,7 +1,5 @@
 """Adds to a run's summary what its trace says: metrics, measures, expectations, and whether it passed."""
 
-from typing import Any
-
 import numpy as np
 
 from gridchorus._results.excursions import Excursions
@@ -9,6 +7,7 @@ from gridchorus._results.intervals import Intervals
 from gridchorus._results.measures import EPSILON, between, check_measure, check_metric, plain, value_of, worst
 from gridchorus._results.setup import Setup
 from gridchorus._results.store import Store, joined
+from gridchorus._results.summary import Checked, Metrics, Span, Values
 from gridchorus._results.table import Floats
 from gridchorus._scenario.expectations import Expectation, Measure
 
@@ -18,10 +17,10 @@ _STILL = 1e-6
 
 
 def judge(store: Store) -> None:
-    """Changes the summary in memory only."""
+    """Works out the metrics and verdicts of a run from its trace, and amends its summary with them."""
     setup, summary = store.setup, store.summary
-    changes = [*setup.milestones, *(event["at"] for event in summary.get("events", ()))]
-    intervals = Intervals(changes, summary["time_s"], setup.communication.period)
+    changes = [*setup.milestones, *(event["at"] for event in summary.events)]
+    intervals = Intervals(changes, summary.time_s, setup.communication.period)
     excursions, pieces, times, darks = Excursions(setup), [], [np.empty(0)], [np.empty(0, bool)]
     for rows in store.rows():
         intervals.add(rows)
@@ -37,24 +36,22 @@ def judge(store: Store) -> None:
     for n in np.flatnonzero(starting[:-1] & ~starting[1:]) + 1:
         while n + 1 < len(error) and error[n] > max(error[n + 1], setup.grid.bands.voltage):
             starting[n], n = True, n + 1
-    peaks = summary.get("peaks", {})
     edges = np.append(time, np.nan)[np.flatnonzero(np.diff(dark, prepend=False, append=False))]
-    summary["metrics"] = {
-        "intervals": intervals.result(time, metrics, dark, starting, setup.grid),
-        "worst": {
-            name: plain(worst(name, values[~starting], setup.grid)) for name, values in metrics.items()
-        },
-        "dark": [{"from_s": plain(start), "to_s": plain(stop)} for start, stop in edges.reshape(-1, 2)],
-        "undisturbed": len(time) > 1 and all(np.ptp(metrics[name]) < _STILL for name in _WATCHED),
-        "cigs": {name: peaks.get(name, {}) | times_outside for name, times_outside in cigs.items()},
-    }
-    summary |= _measured(setup, time, metrics)
-    summary["passed"] = store.status == "completed" and all(row["met"] for row in summary["expectations"])
+    found = Metrics(
+        intervals=intervals.result(time, metrics, dark, starting, setup.grid),
+        worst={name: plain(worst(name, values[~starting], setup.grid)) for name, values in metrics.items()},
+        dark=[Span(float(start), plain(stop)) for start, stop in edges.reshape(-1, 2)],
+        undisturbed=len(time) > 1 and all(np.ptp(metrics[name]) < _STILL for name in _WATCHED),
+        cigs={name: summary.peaks.get(name, {}) | times_outside for name, times_outside in cigs.items()},
+    )
+    measures, checked = _measured(setup, time, metrics)
+    passed = summary.completed and all(row.met for row in checked)
+    store.amend(metrics=found, measures=measures, expectations=checked, passed=passed)
 
 
-def _measured(setup: Setup, time: Floats, metrics: dict[str, Floats]) -> dict[str, Any]:
+def _measured(setup: Setup, time: Floats, metrics: dict[str, Floats]) -> tuple[Values, list[Checked]]:
     def span(one: Measure | Expectation) -> tuple[float, Floats, Floats, bool]:
-        """Its end, the times and values within it, and whether the trace reaches that end."""
+        """Returns the span's end, the times and values within it, and whether the trace reaches that end."""
         end = setup.duration if one.to is None else one.to
         rows = between(time, one.from_, end)
         reached = len(time) > 0 and time[-1] + setup.communication.period > end + EPSILON
@@ -71,4 +68,4 @@ def _measured(setup: Setup, time: Floats, metrics: dict[str, Floats]) -> dict[st
         else:
             end, _, _, reached = span(measure := setup.measures[expected.measure])
             checked.append(check_measure(expected, measure, end, measures, reached))
-    return {"measures": measures, "expectations": checked}
+    return measures, checked

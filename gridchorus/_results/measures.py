@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridchorus._results.summary import Checked, Values
 from gridchorus._results.table import Floats
 from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.metrics import METRICS
@@ -20,7 +21,7 @@ _NOTICEABLE = 0.05
 
 
 def plain(value: float) -> float | None:
-    """For JSON, which has no NaN."""
+    """Returns the value as JSON can hold it, with None for NaN and infinity."""
     return float(value) if math.isfinite(value) else None
 
 
@@ -29,14 +30,14 @@ def between(time: Floats, start: float, end: float) -> slice:
 
 
 def worst(metric: str, values: Floats, grid: Grid) -> float:
-    """NaN if there is no value but NaN."""
+    """Returns the worst of a metric's values, or NaN if it has none."""
     one, values = METRICS[metric], values[~np.isnan(values)]
     badness = {"highest": values, "lowest": -values, "farthest": abs(values - one.ideal_on(grid))}[one.worst]
     return float(values[badness.argmax()]) if len(values) else math.nan
 
 
 def value_of(measure: Measure, time: Floats, values: Floats, grid: Grid) -> float | None:
-    """`time` and `values` are those within the measure's span. None if it does not exist."""
+    """Returns a measure's value, or None if it has none. `time` and `values` are those within its span."""
     if not len(time) or np.isnan(values).any():
         return None
     if measure.as_ == "worst":
@@ -83,47 +84,45 @@ def _overshoot(error: Floats) -> float:
     return float(-swing.min() / swing[: (swing < 0).argmax()].max())
 
 
-def check_metric(
-    expected: Expectation, end: float, time: Floats, values: Floats, reached: bool
-) -> dict[str, Any]:
-    """The summary's entry, from the rows within its span, whose `end` the run may not have `reached`."""
-    row = {"metric": expected.metric, "from_s": expected.from_, "to_s": end}
-    if not len(values):
-        return row | _verdict(expected, math.nan, covered=False) | {"worst_at_s": None}
-    n = int(np.nan_to_num(_excess(expected, values), nan=math.inf).argmax())
-    return row | _verdict(expected, values[n], reached) | {"worst_at_s": float(time[n])}
+def check_metric(expected: Expectation, end: float, time: Floats, values: Floats, reached: bool) -> Checked:
+    """Holds the `values` within an expectation's span, whose `end` the run may not have `reached`, to it."""
+    value, at = math.nan, None
+    if len(values):
+        n = int(np.nan_to_num(_excess(expected, values), nan=math.inf).argmax())
+        value, at = values[n], float(time[n])
+    span = {"metric": expected.metric, "from_s": expected.from_, "to_s": end, "worst_at_s": at}
+    return _checked(expected, value, reached and at is not None, span)
 
 
 def check_measure(
-    expected: Expectation, measure: Measure, end: float, measured: Mapping[str, float | None], reached: bool
-) -> dict[str, Any]:
-    value = measured[str(expected.measure)]
-    row = {"measure": expected.measure, "metric": measure.metric, "unit": measure.unit}
-    row |= {"from_s": measure.from_, "to_s": end, "worst_at_s": None}  # type: ignore[dict-item]
-    return row | _verdict(expected, math.nan if value is None else value, reached)
+    expected: Expectation, measure: Measure, end: float, values: Values, reached: bool
+) -> Checked:
+    value = values[str(expected.measure)]
+    names = {"measure": expected.measure, "metric": measure.metric, "unit": measure.unit}
+    span = {"from_s": measure.from_, "to_s": end, "worst_at_s": None}
+    return _checked(expected, math.nan if value is None else value, reached, names | span)
 
 
-def _excess(expected: Expectation, values: Any) -> Any:
-    low, high = expected.min, expected.max
+def room(row: Checked) -> float | None:
+    """Returns how far a run stayed within the bounds of an expectation, which is negative if it left them."""
+    return None if row.worst is None or not row.covered else -float(_excess(row, row.worst))
+
+
+def _excess(bounds: Expectation | Checked, values: Any) -> Any:
+    low, high = bounds.min, bounds.max
     return np.maximum(
         -math.inf if low is None else low - values, -math.inf if high is None else values - high
     )
 
 
-def _verdict(expected: Expectation, value: float, covered: bool) -> dict[str, Any]:
+def _checked(expected: Expectation, value: float, covered: bool, more: Mapping[str, Any]) -> Checked:
     excess = float(_excess(expected, value))
-    return {
-        "min": expected.min,
-        "max": expected.max,
-        "met": covered and excess <= 0,
-        "covered": covered,
-        "worst": plain(value),
-        "missed_by": plain(excess) if excess > 0 else None,
-    }
-
-
-def room(row: Mapping[str, Any]) -> float | None:
-    """How far a summary's expectation stayed within its bounds: negative if it left them."""
-    if row["worst"] is None or not row["covered"]:
-        return None
-    return -float(_excess(Expectation(min=row["min"], max=row["max"]), row["worst"]))
+    return Checked(
+        min=expected.min,
+        max=expected.max,
+        met=covered and excess <= 0,
+        covered=covered,
+        worst=plain(value),
+        missed_by=plain(excess) if excess > 0 else None,
+        **more,
+    )

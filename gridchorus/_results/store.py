@@ -14,6 +14,7 @@ import numpy as np
 from gridchorus._errors import InputError
 from gridchorus._results.rows import Rows, read_rows
 from gridchorus._results.setup import Setup
+from gridchorus._results.summary import stored_form, summary_from
 from gridchorus._results.table import FileTable, Floats, Table, whole_lines
 from gridchorus._scenario.metrics import METRICS
 from gridchorus_plant.recording.recorder import FORMAT
@@ -24,29 +25,38 @@ TABLES = ("trace", "buses", "waveforms")
 
 
 class Store:
-    """A run in memory. In place of a file that could not be read it has the reason, to raise on use."""
+    """A run in memory. `data` is the content of summary.json, and `summary` the same as typed records.
+
+    In place of a table that could not be read it has the reason, which is raised when the table is used.
+    """
 
     folder: Path | None = None
 
     def __init__(
         self,
         setup: Setup,
-        summary: dict[str, Any],
+        data: dict[str, Any],
         tables: Mapping[str, Table | str | None],
         links: Iterable[Iterable[object]] | str,
     ) -> None:
-        self.setup, self.summary, self._tables, self._links = setup, summary, tables, links
+        self.setup, self._tables, self._links = setup, tables, links
+        self.data, self.summary = data, summary_from(data)
+
+    def amend(self, **fields: Any) -> None:
+        """Sets fields of the summary, in memory only."""
+        self.data = self.data | stored_form(fields)
+        self.summary = summary_from(self.data)
 
     @property
     def status(self) -> str:
-        return str(self.summary["status"])
+        return self.summary.status
 
     @property
     def passed(self) -> bool:
-        return bool(self.summary.get("passed"))
+        return self.summary.passed
 
     def table(self, name: str) -> Table | None:
-        """One of `TABLES`, or None if the run wrote none. Raises InputError if it is lost or damaged."""
+        """Returns one of `TABLES`, or None if it was not written. Raises InputError if it is lost or damaged."""
         table = self._tables.get(name)
         if isinstance(table, str):
             raise InputError(table)
@@ -59,7 +69,7 @@ class Store:
         return (dict(zip(LINK_COLUMNS, map(str, row), strict=True)) for row in self._links)
 
     def rows(self) -> Iterator[Rows]:
-        """The trace in pieces of bounded size. A run that never began has none."""
+        """Yields the trace in pieces of bounded size. A run that never began has none."""
         if trace := self.table("trace"):
             yield from read_rows(self.setup, trace)
 
@@ -74,7 +84,7 @@ class Store:
     def _begun(self) -> Table:
         if trace := self.table("trace"):
             return trace
-        raise InputError(f"the run has no trace, as it never began: {self.summary['message']}")
+        raise InputError(f"the run has no trace, as it never began: {self.summary.message}")
 
 
 def joined(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:
@@ -95,8 +105,7 @@ class FolderStore(Store):
             if summary.get("format") != FORMAT:
                 found = json.dumps(summary.get("format"))
                 raise InputError(f"{path} has format {found}, and this gridchorus reads {FORMAT}; upgrade it")
-            if lost := {"status", "message", "finished"} - summary.keys():
-                raise ValueError(f"it has no {min(lost)!r}")
+            summary_from(summary)
             path = folder / "setup.json"
             setup = msgspec.json.decode(path.read_bytes(), type=Setup)
         except (OSError, ValueError) as error:
@@ -107,8 +116,8 @@ class FolderStore(Store):
     def table(self, name: str) -> Table | None:
         if not self._written(name):
             return None
-        path, ticks = self.folder / f"{name}.csv", self.summary.get("ticks", 0)
-        written = self.summary.get("rows", {}).get(name, ticks + 1 if name == "trace" else None)
+        path, ticks = self.folder / f"{name}.csv", self.summary.ticks
+        written = self.summary.rows.get(name, ticks + 1 if name == "trace" else None)
         if self.status == "completed" and written is not None:
             return FileTable(path, written, written)
         # A run that failed may have done so on a full disk.
@@ -130,13 +139,13 @@ class FolderStore(Store):
         except (csv.Error, ValueError) as error:
             raise InputError(f"{path} is damaged at line {reader.line_num}: {error}") from None
         # On the wall clock, the last reports may really be missing.
-        whole = self.status == "completed" and self.summary.get("clock") == "virtual"
+        whole = self.status == "completed" and self.summary.clock == "virtual"
         links = self.setup.communication
-        if whole and links.links and last < self.summary["time_s"] - 1.5 * links.period:
+        if whole and links.links and last < self.summary.time_s - 1.5 * links.period:
             raise InputError(f"{path} is damaged: it ends at {last:g} s, before the run did")
 
     def loaded(self) -> Store:
-        """A copy that no longer depends on the folder."""
+        """Returns a copy that no longer depends on the folder."""
         tables: dict[str, Table | str | None] = {}
         for name in TABLES:
             try:
@@ -148,19 +157,19 @@ class FolderStore(Store):
             links: Any = [tuple(row.values()) for row in self.link_rows()]
         except InputError as error:
             links = str(error)
-        store = Store(self.setup, self.summary, tables, links)
+        store = Store(self.setup, self.data, tables, links)
         store.folder = self.folder
         return store
 
     def _written(self, name: str) -> bool:
-        """Whether the run wrote this file. If it has been lost since, reading it raises."""
+        """Returns whether the run wrote this file. If it has been lost since, reading it raises."""
         path = self.folder / f"{name}.csv"
-        promised = name in self.setup.tables and bool(self.summary.get("time_s"))
+        promised = name in self.setup.tables and bool(self.summary.time_s)
         return promised or (path.is_file() and path.stat().st_size > 0)
 
 
 def last_time(folder: Path) -> float:
-    """The time of the trace's last whole row."""
+    """Returns the time of the trace's last whole row."""
     try:
         with (folder / "trace.csv").open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - (1 << 20), 0))

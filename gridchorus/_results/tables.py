@@ -1,13 +1,13 @@
 """A summary as tables of text, for the terminal and the report alike. Each is a header and rows."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from gridchorus._results.measures import plain, worst
 from gridchorus._results.store import Store
+from gridchorus._results.summary import Interval, Values
 from gridchorus._results.wording import show, with_unit
 from gridchorus._scenario.metrics import METRICS
 
@@ -18,46 +18,50 @@ _TITLES = [METRICS[metric].title for metric in SHOWN]
 
 
 def interval_table(store: Store, most: int | None = None) -> TextTable:
-    """Two rows for each interval: its last values and its worst. Beyond `most`, neighbours are joined."""
-    intervals, rows = store.summary.get("metrics", {}).get("intervals", []), []
+    """Returns two rows for each interval: its last values and its worst. Beyond `most`, neighbours join."""
+    intervals, rows = store.summary.metrics.intervals, []
     size = math.ceil(len(intervals) / most) if most and intervals else 1
     for group in (intervals[n : n + size] for n in range(0, len(intervals), size)):
         last, bad = group[-1], {}
         for metric in SHOWN:
-            values = np.array([one["worst"][metric] for one in group], dtype=float)
+            values = np.array([one.worst[metric] for one in group], dtype=float)
             bad[metric] = plain(worst(metric, values, store.setup.grid))
-        rows.append([f"{group[0]['from_s']:g}–{last['to_s']:g} s", *_cells(last), _state(last)])
-        rows.append(["  worst", *_cells(bad, any(one["went_dark"] for one in group)), ""])
+        rows.append([f"{group[0].from_s:g}–{last.to_s:g} s", *_cells(last.last), _state(last)])
+        rows.append(["  worst", *_cells(bad, any(one.went_dark for one in group)), ""])
     return ["Interval", *_TITLES, "Settled"], rows
 
 
 def runs_table(stores: Sequence[Store], labels: Sequence[str], verdicts: Sequence[str]) -> TextTable:
-    """Two rows for each run: the values at its end, and the worst of all of it but its black starts."""
+    """Returns two rows for each run: the values at its end, and the worst outside its black starts."""
     rows = []
     for store, label, verdict in zip(stores, labels, verdicts, strict=True):
-        metrics, sent = store.summary["metrics"], store.summary.get("sent", {})
-        last = (metrics["intervals"] or [{}])[-1]
-        traffic = [f"{sent[key]:,}" if key in sent else "unknown" for key in ("messages", "bytes")]
-        rows.append([label, verdict, *_cells(last), _state(last), *traffic])
-        rows.append(["  worst", "", *_cells(metrics["worst"], bool(metrics["dark"])), "", "", ""])
+        metrics, sent = store.summary.metrics, store.summary.sent
+        end = (
+            [*_cells(metrics.intervals[-1].last), _state(metrics.intervals[-1])] if metrics.intervals else []
+        )
+        traffic = [f"{sent.messages:,}", f"{sent.bytes:,}"] if sent else ["unknown"] * 2
+        rows.append([label, verdict, *(end or [*_cells({}), "no"]), *traffic])
+        rows.append(["  worst", "", *_cells(metrics.worst, bool(metrics.dark)), "", "", ""])
     return ["Run", "Verdict", *_TITLES, "Settled", "Messages", "Bytes"], rows
 
 
 def measures_table(stores: Sequence[Store], labels: Sequence[str]) -> TextTable:
-    """A row for each measure, and a column for each run."""
+    """Returns a row for each measure, and a column for each run."""
 
     def cell(store: Store, name: str) -> str:
         measure = store.setup.measures.get(name)
-        return with_unit(store.summary.get("measures", {}).get(name), measure.unit) if measure else ""
+        return with_unit(store.summary.measures.get(name), measure.unit) if measure else ""
 
     names = dict.fromkeys(name for store in stores for name in store.setup.measures)
     return ["Measure", *labels], [[name, *(cell(store, name) for store in stores)] for name in names]
 
 
-def _cells(values: Mapping[str, Any], dark: bool = False) -> list[str]:
-    """No voltage that a CIG had is as bad as none."""
+def _cells(values: Values, dark: bool = False) -> list[str]:
+    """Returns the shown metrics as text. If the grid was `dark`, that stands in place of its voltage."""
     return ["dark" if dark and name == "mean_voltage" else show(name, values.get(name)) for name in SHOWN]
 
 
-def _state(interval: Mapping[str, Any]) -> str:
-    return "dark" if interval.get("dark") else "yes" if interval.get("settled") else "no"
+def _state(interval: Interval) -> str:
+    if interval.unstable:
+        return "no, unstable"
+    return "dark" if interval.dark else "yes" if interval.settled else "no"

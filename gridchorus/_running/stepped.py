@@ -74,6 +74,7 @@ class SteppedRun:
         summary: dict[str, Any] = {"format": FORMAT, "status": status, "message": message, "finished": True}
         summary |= json.loads(json.dumps(plant.summary())) | {"sent": dict(recording.traffic_log.sent)}
         summary |= {"clock": "virtual", "transport": "memory", "timing": {"elapsed_s": self._elapsed}}
+        summary |= {"notes": list(plant.config.notes)}  # with their kinds
         last = [] if self._mishap or len(recording.rows) > plant.tick else [plant.readout.row(plant.time)]
         rows = {"trace": recording.rows + last, "buses": recording.bus_rows, "waveforms": recording.waveforms}
         tables = {name: Table(f"the {name}", header, rows[name]) for name, header in headers(plant).items()}

@@ -14,30 +14,31 @@ from gridchorus_plant.state import State
 from gridchorus_wire.events import End, Event
 from gridchorus_wire.graphs import parts
 from gridchorus_wire.mistakes import shorten
+from gridchorus_wire.notes import Note
 from gridchorus_wire.units import SLACK, exact, first_tick, is_multiple, time_of
 
 _SHOWN = 5
 _COARSE_STEP = 1e-3
 
 
-def notes(spec: Spec) -> list[str]:
+def notes(spec: Spec) -> list[Note]:
     laws = dict.fromkeys(cig.control.law for cig in spec.cigs.values())
     found = [
-        f"this scenario runs code from {law}, even when it is only checked"
+        Note("runs code", f"this scenario runs code from {law}, even when it is only checked")
         for law in (*laws, *{cig.primary.kind for cig in spec.cigs.values() if cig.primary} - KINDS.keys())
         if law not in SHIPPED
     ]
     return found + run_notes(spec)
 
 
-def run_notes(spec: Spec) -> list[str]:
-    """Those that bear on the results, and so go into a run's summary."""
+def run_notes(spec: Spec) -> list[Note]:
+    """Returns the notes that bear on the results, and so go into a run's summary."""
     sources = (_event_notes, _expectation_notes, _link_notes, _time_notes, _size_notes)
     return [note for source in sources for note in source(spec)]
 
 
-def _event_notes(spec: Spec) -> list[str]:
-    """On each event that comes too late or lasts no time, and on what profiles lack."""
+def _event_notes(spec: Spec) -> list[Note]:
+    """Returns a note on each event that comes too late or lasts no time, and on what profiles lack."""
     period, before, found = spec.communication.period, spec.initial_state(), []
     step = period / spec.grid.steps_in(period)
     for tick, events, state in spec.history():
@@ -50,30 +51,43 @@ def _event_notes(spec: Spec) -> list[str]:
         ]
         for event in fleeting:
             found.append(
-                f"'{event.describe()}' at {event.at:g} s lasts no time: its {event.for_:g} s begin and end "
-                + (
-                    "within one integration step"
-                    if event.between_ticks
-                    else f"at the tick at {time_of(tick, period):g} s"
+                Note(
+                    "lasts no time",
+                    f"'{event.describe()}' at {event.at:g} s lasts no time: its {event.for_:g} s begin and end "
+                    + (
+                        "within one integration step"
+                        if event.between_ticks
+                        else f"at the tick at {time_of(tick, period):g} s"
+                    ),
                 )
             )
         for event, later in _undone([e for e in events if not (e.for_ or isinstance(e, End))], before):
             found.append(
-                f"'{event.describe()}' at {event.at:g} s and '{later.describe()}' at {later.at:g} s cancel: "
-                f"both act at the tick at {time_of(tick, period):g} s, so the first lasts no time"
+                Note(
+                    "cancelled",
+                    f"'{event.describe()}' at {event.at:g} s and '{later.describe()}' at {later.at:g} s cancel: "
+                    f"both act at the tick at {time_of(tick, period):g} s, so the first lasts no time",
+                )
             )
         before = state.copy()
     if len(found) > _SHOWN:
-        found[_SHOWN:] = [f"{len(found) - _SHOWN:,} more events are cancelled within their ticks"]
+        found[_SHOWN:] = [
+            Note("more cancelled", f"{len(found) - _SHOWN:,} more events are cancelled within their ticks")
+        ]
     if late := [event.at for event in spec.events if spec.too_late(event)]:
         count = "1 event comes" if len(late) == 1 else f"{len(late)} events come"
         last = time_of(spec.ticks - 1, period)
-        found.append(f"{count} after the last tick ({last:g} s) and will not happen, from {min(late):g} s on")
+        found.append(
+            Note(
+                "too late",
+                f"{count} after the last tick ({last:g} s) and will not happen, from {min(late):g} s on",
+            )
+        )
     return found + list(_profile_notes(spec))
 
 
 def _undone(events: Sequence[Event], state: State) -> Iterator[tuple[Event, Event]]:
-    """Each of one tick's events that changes something, but of which nothing is left after a later one."""
+    """Yields each event of a tick that changes something, with the later one that leaves nothing of it."""
     by_subject = defaultdict(list)
     for event in events:
         if not event.leaves_a_mark:
@@ -93,81 +107,121 @@ def _undone(events: Sequence[Event], state: State) -> Iterator[tuple[Event, Even
                     break
 
 
-def _profile_notes(spec: Spec) -> Iterator[str]:
+def _profile_notes(spec: Spec) -> Iterator[Note]:
     for profile in spec.profiles:
         times, name = profile.series.times, f"column {profile.column!r} of {Path(profile.file).name}"
         spacing = max((b - a for a, b in pairwise(times)), default=0)
         if profile.gaps:
-            yield f"{name} has no value in {profile.gaps} rows, which are left out"
+            yield Note("profile gaps", f"{name} has no value in {profile.gaps} rows, which are left out")
         if times[0] > 0:
-            yield f"{name} begins at {times[0]:g} s, and its first value holds until then"
+            yield Note(
+                "profile begins late",
+                f"{name} begins at {times[0]:g} s, and its first value holds until then",
+            )
         if times[-1] + spacing < spec.duration - 1e-9:
-            yield f"{name} ends at {times[-1]:g} s, and its last value holds from then on"
+            yield Note(
+                "profile ends early", f"{name} ends at {times[-1]:g} s, and its last value holds from then on"
+            )
         ticks = [first_tick(time, spec.communication.period) for time in times if 0 <= time <= spec.duration]
         if skipped := len(ticks) - len(set(ticks)):
-            yield f"{name} is read once a tick, which passes over {skipped:,} of its rows"
+            yield Note(
+                "profile rows skipped",
+                f"{name} is read once a tick, which passes over {skipped:,} of its rows",
+            )
 
 
-def _expectation_notes(spec: Spec) -> Iterator[str]:
+def _expectation_notes(spec: Spec) -> Iterator[Note]:
     period = spec.communication.period
     for event in spec.events if spec.expect or spec.measures else ():
         if event.between_ticks and event.for_ and event.for_ < period:
             yield (
-                f"metrics are taken at ticks, so expectations and measures may not see '{event.describe()}', "
-                f"which lasts {event.for_:g} s; the summary's peaks and `record` do"
+                Note(
+                    "between ticks",
+                    f"metrics are taken at ticks, so expectations and measures may not see '{event.describe()}', "
+                    f"which lasts {event.for_:g} s; the summary's peaks and `record` do",
+                )
             )
             break
     for bound in spec.expect:
         if bound.metric and bound.metric.endswith("voltage_error") and (bound.max or 0) >= 1:
-            yield f"{bound.metric} may reach {bound.max:.0%}; a bare number is a ratio, so 5 % is 0.05"
+            yield Note(
+                "bare ratio",
+                f"{bound.metric} may reach {bound.max:.0%}; a bare number is a ratio, so 5 % is 0.05",
+            )
     for name, measure in spec.measures.items():
         if measure.as_ == "overshoot" and measure.metric.endswith("_error"):
             yield (
-                f"{measure.metric} has no sign, so {name} misses a swing through nominal; "
-                "take the overshoot of mean_voltage, lowest_frequency or highest_frequency"
+                Note(
+                    "unsigned overshoot",
+                    f"{measure.metric} has no sign, so {name} misses a swing through nominal; "
+                    "take the overshoot of mean_voltage, lowest_frequency or highest_frequency",
+                )
             )
 
 
-def _link_notes(spec: Spec) -> Iterator[str]:
+def _link_notes(spec: Spec) -> Iterator[Note]:
     links = spec.communication
     if links.delay and not links.bandwidth and not links.rounds(links.delay + links.jitter):
         yield (
-            f"a delay of {links.delay * 1e3:g} ms changes nothing: the message arrives within its round, "
-            f"which listens for {links.listening * 1e3:g} ms"
+            Note(
+                "short delay",
+                f"a delay of {links.delay * 1e3:g} ms changes nothing: the message arrives within its round, "
+                f"which listens for {links.listening * 1e3:g} ms",
+            )
         )
     if links.delay >= spec.duration:
-        yield f"a delay of {links.delay:g} s outlasts the run; a bare number is in seconds"
+        yield Note(
+            "long delay", f"a delay of {links.delay:g} s outlasts the run; a bare number is in seconds"
+        )
     senders, receivers = {a for a, _ in links.edges}, {b for _, b in links.edges}
     for way, lacking in (("to", senders - receivers), ("from", receivers - senders)):
         if lacking:
-            yield f"no link leads {way} {shorten(', '.join(c for c in spec.cigs if c in lacking), 200)}"
+            yield Note(
+                f"no link {way}",
+                f"no link leads {way} {shorten(', '.join(c for c in spec.cigs if c in lacking), 200)}",
+            )
     groups, laws = parts(spec.cigs, links.edges), {cig.control.law for cig in spec.cigs.values()}
     if len(groups) > 1 and any(find_law(law).fields for law in laws):
         listing = shorten(" | ".join(", ".join(group) for group in groups), 200)
-        yield f"the communication graph starts in {len(groups)} parts that cannot hear each other: {listing}"
+        yield Note(
+            "split graph",
+            f"the communication graph starts in {len(groups)} parts that cannot hear each other: {listing}",
+        )
 
 
-def _time_notes(spec: Spec) -> Iterator[str]:
+def _time_notes(spec: Spec) -> Iterator[Note]:
     period, ticks = spec.communication.period, spec.ticks
     if ticks - spec.duration / period > SLACK:
         text = f"the run is rounded up to {ticks:,} ticks, and ends at {time_of(ticks, period):g} s"
         if ticks > 1 and math.isclose(meant := spec.duration / (ticks - 1), period, rel_tol=1e-5):
             text += f"; events at round times act a tick late too, unless you give period: {exact(meant)}"
-        yield text
+        yield Note("rounded up", text)
     step = period / spec.grid.steps_in(period)
     if step > _COARSE_STEP:
-        yield f"steps of {step * 1e3:g} ms damp the grid's fast transients and may hide an instability"
+        yield Note(
+            "coarse step",
+            f"steps of {step * 1e3:g} ms damp the grid's fast transients and may hide an instability",
+        )
     if spec.record and not is_multiple(every := spec.record.every, step):
-        yield f"waveforms are recorded every {round(every / step) * step:g} s, a whole number of steps"
+        yield Note(
+            "waveform step",
+            f"waveforms are recorded every {round(every / step) * step:g} s, a whole number of steps",
+        )
 
 
-def _size_notes(spec: Spec) -> Iterator[str]:
+def _size_notes(spec: Spec) -> Iterator[Note]:
     drawn, rating = abs(spec.power_at_first()[0]), sum(cig.rating for cig in spec.cigs.values())
     if drawn > 2 * rating:
-        yield f"the loads draw {drawn:.4g} VA, and the CIGs are rated {rating:.4g} VA; check the units"
+        yield Note(
+            "overloaded",
+            f"the loads draw {drawn:.4g} VA, and the CIGs are rated {rating:.4g} VA; check the units",
+        )
     for name, cig in spec.cigs.items():
         if cig.battery and cig.battery.capacity < cig.rating:
-            yield f"the battery of {name} holds less than a second of its rating; a bare number is in joules"
+            yield Note(
+                "small battery",
+                f"the battery of {name} holds less than a second of its rating; a bare number is in joules",
+            )
             break
     # The checks hold each profile and event to a generator's rating, but not two of them together.
     for name in dict.fromkeys(profile.generator for profile in spec.profiles if profile.generator):
@@ -178,4 +232,7 @@ def _size_notes(spec: Spec) -> Iterator[str]:
             values = played[0] if played else [getattr(generator, key)]
             largest.append(max(map(abs, [*values, *(getattr(event, key) or 0 for event in events)])))
         if math.hypot(*largest) > generator.rating * (1 + 1e-9):
-            yield f"the largest p and q of {name} are together beyond its rating; its current limit may act"
+            yield Note(
+                "generator rating",
+                f"the largest p and q of {name} are together beyond its rating; its current limit may act",
+            )

@@ -26,7 +26,7 @@ def margin_figure(result: Margin, name: str, stable: bool) -> Figure:
     rows = [one.expectations for group in result.outcomes.values() for one in group]
     asked = max(rows, key=len)
     # Those that are missed somewhere come first, as they make the edges.
-    order = sorted(range(len(asked)), key=lambda n: all(row[n]["met"] for row in rows if n < len(row)))
+    order = sorted(range(len(asked)), key=lambda n: all(row[n].met for row in rows if n < len(row)))
     order = order[:_MAX_PANELS]
     with matplotlib.rc_context(_PLAIN):  # type: ignore[arg-type]
         figure = Figure(layout="constrained", figsize=(7, 1.8 + 1.7 * max(len(order), 1)))
@@ -42,9 +42,10 @@ def margin_figure(result: Margin, name: str, stable: bool) -> Figure:
             for group in result.outcomes.values():
                 found = [one.expectations[n] for one in group if n < len(one.expectations)]
                 whole = len(found) == len(group) and None not in map(room, found)
-                worst.append(scale * min(found, key=lambda row: room(row) or 0)["worst"] if whole else np.nan)
+                value = min(found, key=lambda row: room(row) or 0).worst if whole else None
+                worst.append(np.nan if value is None else scale * value)
             panel.plot(values, worst, "C0.-")
-            bounds = [scale * row[side] for side in ("min", "max") if row[side] is not None]
+            bounds = [scale * bound for bound in (row.min, row.max) if bound is not None]
             for bound in bounds:
                 panel.axhline(bound, color="0.3", linestyle="--", linewidth=0.8)
             if min(bounds) > 0 and np.nanmax([0, *worst]) > 20 * max(bounds):

@@ -1,6 +1,5 @@
 """Gives a study the outcomes of its tasks: from its journal, or else from workers."""
 
-import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,8 +14,8 @@ from gridchorus._scenario import Spec
 from gridchorus._studies.cluster import Cluster
 from gridchorus._studies.journal import Journal
 from gridchorus._studies.local import LocalWorkers, core_count
-from gridchorus._studies.sweep.axes import NUMBER
 from gridchorus._studies.tasks import Outcome, Task
+from gridchorus_wire.notes import one_of_each_kind
 from gridchorus_wire.participant import Failure
 
 _Key = TypeVar("_Key")
@@ -133,12 +132,12 @@ def search_in(
 
 
 def say_notes(journal: Journal, jobs: Collection[Job], said: Iterable[str] = ()) -> None:
-    """What the runs say of themselves: one note of each kind, unless that kind has been `said`."""
+    """Prints what the runs say of themselves: one note of each kind, unless that kind has been `said`."""
     by_kind: dict[str, dict[str, str]] = defaultdict(dict)
     for label, task in jobs:
-        for note in outcome.notes if (outcome := journal.outcomes.get(task.digest)) else ():
-            by_kind[kind_of(note)].setdefault(label, note)
-    known = set(map(kind_of, said))
+        for kind, note in outcome.remarks.items() if (outcome := journal.outcomes.get(task.digest)) else ():
+            by_kind[kind].setdefault(label, note)
+    known = one_of_each_kind(said)
     for notes in (notes for kind, notes in by_kind.items() if kind not in known):
         label, note = next(iter(notes.items()))
         everywhere = [*notes.values()].count(note) == len(jobs)
@@ -146,11 +145,6 @@ def say_notes(journal: Journal, jobs: Collection[Job], said: Iterable[str] = ())
             f"Note: {note}"
             + ("" if everywhere else f" (in {len(notes)} of {len(jobs)} runs, such as {label})")
         )
-
-
-def kind_of(note: str) -> str:
-    """Notes that differ only in their figures are of one kind."""
-    return re.sub(NUMBER, "", note)
 
 
 def how_to_resume(folder: Path) -> str:

@@ -5,11 +5,11 @@ import sys
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from gridchorus._results.folder import versions
+from gridchorus._results.summary import Checked
 from gridchorus._scenario import Spec, dump_spec
 from gridchorus._scenario.portable import with_local_files
 from gridchorus_agents.registry import find_law, law_file
@@ -55,12 +55,11 @@ class Outcome(msgspec.Struct, kw_only=True, omit_defaults=True):
     row: Row
     """The columns of a sweep's table."""
     measures: dict[str, float | None] = {}
-    expectations: list[dict[str, Any]] = []
-    """As in a summary."""
+    expectations: list[Checked] = []
     told: dict[str, float] = {}
     """The largest magnitude of each field."""
-    notes: list[str] = []
-    """What the run, or `modes`, says of how far its result can be trusted."""
+    remarks: dict[str, str] = {}
+    """The notes of the run, or of `modes`, on how far its result can be trusted, by kind."""
 
     @property
     def passed(self) -> bool:

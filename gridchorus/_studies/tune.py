@@ -1,7 +1,7 @@
 """Chooses settings that minimise measures while the expectations hold, with Optuna's seeded TPE sampler."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import optuna
 
 from gridchorus._errors import InputError
 from gridchorus._results.measures import room
+from gridchorus._results.summary import Checked
 from gridchorus._scenario import Source
 from gridchorus._studies.ranges import Range, seeded_jobs
 from gridchorus._studies.runner import Job, Runner
@@ -96,11 +97,11 @@ def _suggest(trial: Any, one: Range) -> float:
 
 
 def _violation(outcome: Outcome) -> float:
-    def excess(row: Mapping[str, Any]) -> float:
+    def excess(row: Checked) -> float:
         left = room(row)
-        return _HOPELESS if left is None else -left / (max(abs(row["min"] or 0), abs(row["max"] or 0)) or 1)
+        return _HOPELESS if left is None else -left / (max(abs(row.min or 0), abs(row.max or 0)) or 1)
 
-    return sum(excess(row) for row in outcome.expectations if not row["met"]) or _HOPELESS
+    return sum(excess(row) for row in outcome.expectations if not row.met) or _HOPELESS
 
 
 def front(candidates: Sequence[Candidate]) -> list[Candidate]:

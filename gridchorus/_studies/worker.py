@@ -5,6 +5,7 @@ import math
 import tempfile
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from gridchorus._errors import InputError
 from gridchorus._results import wording
 from gridchorus._results.excursions import EXCURSIONS
 from gridchorus._results.measures import plain
+from gridchorus._results.remarks import UNDISTURBED
 from gridchorus._results.store import Store
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, load_spec
 from gridchorus._studies.tasks import Outcome, Row, Task, installed_code
+from gridchorus_wire.notes import one_of_each_kind
 from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import first_tick
 
@@ -118,10 +121,10 @@ class _Job(threading.Thread):
         summary = (store := run.result()).summary
         return Outcome(
             row=_row(store, spec, self._task.at),
-            measures=summary["measures"],
-            expectations=summary["expectations"],
+            measures=summary.measures,
+            expectations=summary.expectations,
             told=told,
-            notes=summary["notes"] + [wording.UNDISTURBED] * summary["metrics"]["undisturbed"],
+            remarks=_by_kind(summary.notes + [UNDISTURBED] * summary.metrics.undisturbed),
         )
 
 
@@ -132,16 +135,16 @@ def _row(run: Store, spec: Spec, at: float | None) -> Row:
     return {
         "status": run.status,
         "passed": run.passed,
-        "settled": run.status == "completed" and summary["metrics"]["intervals"][-1]["settled"],
-        "end_s": summary["time_s"],
+        "settled": run.status == "completed" and summary.metrics.intervals[-1].settled,
+        "end_s": summary.time_s,
         **{name: metrics[name] for name in _RELEASED_METRICS},
-        **{key: max(cig[key] for cig in summary["metrics"]["cigs"].values()) for key in EXCURSIONS},
-        "trips": sum(event["do"] == "tripped" for event in summary["events"]),
+        **{key: max(cig[key] for cig in summary.metrics.cigs.values()) for key in EXCURSIONS},
+        "trips": sum(event["do"] == "tripped" for event in summary.events),
         "message": "; ".join(wording.problems(summary)),
         # Scripts may read the released columns by position, so later ones come last.
         **metrics,
-        "messages_sent": summary["sent"]["messages"],
-        "bytes_sent": summary["sent"]["bytes"],
+        "messages_sent": summary.sent and summary.sent.messages,
+        "bytes_sent": summary.sent and summary.sent.bytes,
     }
 
 
@@ -153,4 +156,8 @@ def _modes(spec: Spec, at: float | None) -> Outcome:
         return Outcome(row={"status": "failed", "passed": False, "message": "; ".join(found.notes)})
     growth = max((float(value.real) for value in found.eigenvalues), default=None)
     row: Row = {"status": "completed", "passed": found.stable, "growth": growth, "message": ""}
-    return Outcome(row=row, notes=found.notes)
+    return Outcome(row=row, remarks=_by_kind(found.notes))
+
+
+def _by_kind(notes: Iterable[str]) -> dict[str, str]:
+    return {str(kind): str(note) for kind, note in one_of_each_kind(notes).items()}

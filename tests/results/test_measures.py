@@ -21,13 +21,13 @@ def judged(duration=10, period=0.001, f=None, v=None, **changes):
     one = {"f_hz": f(time) if f else 50, "v_v": v(time) if v else 400, "p_w": 1, "q_var": 1, "island": 1}
     columns = {"time_s": time} | {f"{cig}.{key}": x + 0 * time for cig in spec.cigs for key, x in one.items()}
     trace = table.Table("trace", list(columns), np.column_stack(list(columns.values())))
-    summary = {"status": "completed", "message": "", "time_s": duration}
+    summary = {"status": "completed", "message": "", "finished": True, "time_s": duration}
     judge(store := Store(setup_of(spec, spec), summary, {"trace": trace}, ()))
     return store
 
 
 def measured(v, **measure):
-    return judged(v=v, measures={"m": {"metric": "mean_voltage"} | measure}).summary["measures"]["m"]
+    return judged(v=v, measures={"m": {"metric": "mean_voltage"} | measure}).data["measures"]["m"]
 
 
 def decay(time):
@@ -75,7 +75,7 @@ def test_what_never_settles_has_no_settling_time_and_misses(v):
     """The sine is within the band at the very end."""
     measures = {"m": {"metric": "mean_voltage", "as": "settling_time", "within": 1}}
     run = judged(v=v, measures=measures, expect=[{"measure": "m", "max": "100 s"}])
-    assert (run.summary["measures"], run.passed) == ({"m": None}, False)
+    assert (run.data["measures"], run.passed) == ({"m": None}, False)
     assert wording.problems(run.summary) == ["m at most 100 s: it has no value in this run"]
 
 
@@ -84,8 +84,8 @@ def test_a_measure_is_bounded_in_its_own_unit():
     run = judged(
         v=decay, measures=measures, expect=[{"measure": "m", "max": x} for x in ("900 ms", "700 ms")]
     )
-    assert [row["met"] for row in run.summary["expectations"]] == [True, False]
-    assert run.summary["expectations"][1]["missed_by"] == pytest.approx(0.5 * math.log(5) - 0.7, rel=1e-4)
+    assert [row["met"] for row in run.data["expectations"]] == [True, False]
+    assert run.data["expectations"][1]["missed_by"] == pytest.approx(0.5 * math.log(5) - 0.7, rel=1e-4)
 
 
 @pytest.mark.parametrize("period", [0.001, 0.025, 0.05 / 3, 0.05])
@@ -93,7 +93,7 @@ def test_a_measure_is_bounded_in_its_own_unit():
 def test_rocof_does_not_depend_on_the_period(period, window, monkeypatch):
     monkeypatch.setattr(table, "_BLOCK_VALUES", 21 * 7)  # so that windows span blocks
     run = judged(2, period, f=lambda t: 50 - 0.8 * np.clip(t - 1, 0, 0.25), grid__rocof_window=window)
-    worst = run.summary["metrics"]["worst"]
+    worst = run.data["metrics"]["worst"]
     assert worst["rocof"] == pytest.approx(0.8 * min(0.25, window) / window)
     assert (worst["lowest_frequency"], worst["highest_frequency"]) == pytest.approx((49.8, 50))
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from gridchorus._results import wording
+from gridchorus._results.remarks import remarks as remarks_on
 from grids import case
 from support import cli, during, event, table
 
@@ -15,7 +15,7 @@ LINK = ["cig1", "cig2"]
 
 
 def remarks(run):
-    return wording.remarks(run.summary, run._store.setup)
+    return remarks_on(run._store)
 
 
 def printed(scenario, folder):
@@ -140,6 +140,6 @@ def test_many_missed_deadlines_come_first(capsys):
 
     store = case(duration=1, events=[]).simulate()._store
     for missed, warned in ((1, False), (94, True)):
-        store.summary["deadlines"] = {"total": 100, "missed": missed, "late_messages": 0}
+        store.amend(deadlines={"total": 100, "missed": missed, "late_messages": 0})
         print_outcome(store)
         assert ("reflects the machine" in capsys.readouterr().out.splitlines()[0]) == warned

@@ -26,7 +26,7 @@ def shrink(trials: Trials, schedule: Schedule, outcome: Outcome) -> Schedule:
 class _Shrinker:
     def __init__(self, trials: Trials, schedule: Schedule, outcome: Outcome) -> None:
         self._trials, self._space, self._best = trials, trials.space, schedule
-        self._broken = {n for n, row in enumerate(outcome.expectations) if not row["met"]}
+        self._broken = {n for n, row in enumerate(outcome.expectations) if not row.met}
 
     def run(self) -> Schedule:
         if self._take([(fault,) for fault in islice(self._briefest(), _BRIEFEST)]):
@@ -119,7 +119,7 @@ class _Shrinker:
         for first in range(0, len(schedules), 2):
             pair = schedules[first : first + 2]
             for schedule, outcome in zip(pair, self._trials.outcomes(pair), strict=True):
-                missed = {n for n, row in enumerate(outcome.expectations) if not row["met"]}
+                missed = {n for n, row in enumerate(outcome.expectations) if not row.met}
                 if missed & self._broken or not (self._broken or outcome.passed):
                     self._best = schedule
                     return True

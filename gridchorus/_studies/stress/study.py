@@ -42,7 +42,7 @@ def stress(spec: Spec, runs: int, options: Options) -> Stressed:
         (fault_free,) = runner.outcomes([Job("the run without faults", replace(task, listen=True))])
         if not fault_free.passed:
             raise InputError(f"{spec.name} fails with no fault added: {fault_free.row['message']}")
-        if all(row["to_s"] <= spec.stress.from_ for row in fault_free.expectations):
+        if all(row.to_s <= spec.stress.from_ for row in fault_free.expectations):
             raise InputError(
                 f"every expectation of {spec.name} ends by {spec.stress.from_:g} s, before a fault can act; "
                 "give an earlier stress.from"

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from gridchorus._errors import InputError
 from gridchorus._running.plan import check_start
 from gridchorus._scenario import Source, notes
-from gridchorus._studies.runner import Job, kind_of
+from gridchorus._studies.runner import Job
 from gridchorus._studies.sweep.axes import Axes
 from gridchorus._studies.tasks import Task
+from gridchorus_wire.notes import one_of_each_kind
 from gridchorus_wire.units import first_tick
 
 
@@ -41,10 +42,7 @@ def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Poin
         noted += notes(spec)
         units = {name: measure.unit for name, measure in spec.measures.items()}
         points.append(Point(values, Job(_label(values), Task.of(spec, at)), units))
-    by_kind: dict[str, str] = {}
-    for note in noted:
-        by_kind.setdefault(kind_of(note), note)
-    return points, list(by_kind.values())
+    return points, list(one_of_each_kind(noted).values())
 
 
 def _label(values: dict[str, str]) -> str:

@@ -1,0 +1,142 @@
+"""The content of summary.json as typed records. docs/results.md explains each key."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from gridchorus._scenario.metrics import METRICS
+from gridchorus_wire.notes import Note, as_note
+
+Values = dict[str, float | None]
+"""Numbers by the name of their metric or measure. None stands for one that has no value."""
+
+
+class Span(Struct):
+    from_s: float
+    to_s: float | None
+    """None if it lasts to the end of the run."""
+
+
+class Unfed(Span):
+    loads: list[str]
+    some_fed: bool
+    """Whether another part of the grid was live meanwhile."""
+
+
+class Interval(Struct, kw_only=True):
+    from_s: float
+    to_s: float
+    settled: bool
+    unstable: bool = False
+    """Whether it rests at a point that the modes show to be unstable. It is then not `settled`."""
+    dark: bool
+    last: Values
+    """Each metric at the interval's end. In the file these are keys of the interval itself."""
+    worst: Values
+    went_dark: bool
+
+
+class Metrics(Struct, kw_only=True):
+    intervals: list[Interval]
+    worst: Values
+    dark: list[Span]
+    undisturbed: bool
+    cigs: dict[str, dict[str, float]]
+    """The peaks and the times outside the bands, for each device that forms the grid."""
+
+
+class Checked(Struct, kw_only=True, omit_defaults=True):
+    """An expectation, and what came of it."""
+
+    measure: str | None = None
+    metric: str
+    unit: str | None = None
+    from_s: float
+    to_s: float
+    min: float | None
+    max: float | None
+    met: bool
+    covered: bool
+    """Whether the trace reaches the end of the expectation's span."""
+    worst: float | None
+    worst_at_s: float | None
+    missed_by: float | None
+
+
+class Sent(Struct):
+    messages: int
+    bytes: int
+    lost_to_full_queues: int = 0
+
+
+class Deadlines(Struct):
+    total: int
+    missed: int
+    late_messages: int = 0
+
+
+class Timing(Struct, frozen=True):
+    elapsed_s: float | None = None
+    max_lag_s: float | None = None
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """A run that is still going, or was killed, has only the first three fields."""
+
+    status: str
+    message: str
+    finished: bool
+    time_s: float = 0.0
+    ticks: int = 0
+    rows: dict[str, int] = {}
+    """How many rows the plant wrote to buses.csv and waveforms.csv."""
+    events: list[dict[str, Any]] = []
+    unfed: list[Unfed] = []
+    peaks: dict[str, dict[str, float]] = {}
+    sent: Sent | None = None
+    notes: list[Note] = []
+    deadlines: Deadlines | None = None
+    incidents: dict[str, int] = {}
+    clock: str = ""
+    transport: str = ""
+    broker: str = ""
+    timing: Timing = Timing()
+    versions: dict[str, str] = {}
+    metrics: Metrics = msgspec.field(
+        default_factory=lambda: Metrics(intervals=[], worst={}, dark=[], undisturbed=False, cigs={})
+    )
+    measures: Values = {}
+    expectations: list[Checked] = []
+    passed: bool = False
+
+    @property
+    def completed(self) -> bool:
+        return self.status == "completed"
+
+    def __getitem__(self, key: str) -> Any:
+        return getattr(self, key)
+
+
+def is_judged(data: Mapping[str, Any]) -> bool:
+    """Returns whether a stored summary has all that this release works out from a trace."""
+    return isinstance(metrics := data.get("metrics"), dict) and "worst" in metrics
+
+
+def summary_from(data: Mapping[str, Any]) -> Summary:
+    """Reads a summary in the form in which it is stored. Raises ValueError if it is damaged."""
+    known = {key: value for key, value in data.items() if key != "metrics"}
+    if is_judged(data):
+        rows = msgspec.convert(data["metrics"].get("intervals"), list[dict[str, Any]])
+        intervals = [row | {"last": {name: row.get(name) for name in METRICS}} for row in rows]
+        known["metrics"] = data["metrics"] | {"intervals": intervals}
+    return msgspec.convert(known, Summary, dec_hook=lambda _, text: as_note(text))
+
+
+def stored_form(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns some fields of a summary as summary.json holds them."""
+    data: dict[str, Any] = msgspec.to_builtins(dict(fields), enc_hook=str)
+    for interval in data.get("metrics", {}).get("intervals", ()):
+        interval |= interval.pop("last")
+    return data | ({"notes": list(fields["notes"])} if "notes" in fields else {})  # with their kinds
