@@ -8,7 +8,6 @@ from pathlib import Path
 from gridchorus._errors import refuse_existing
 from gridchorus._report.view import View
 from gridchorus._results import wording
-from gridchorus._results.summary import Values
 from gridchorus._scenario.metrics import METRICS, Metric
 
 CASES = {
@@ -35,8 +34,9 @@ def claim(folder: Path, force: bool, more: Sequence[str]) -> None:
         refuse_existing(folder / name, force)
 
 
-def before_the_step(view: View) -> Values:
-    return next(row.last for row in view.summary.metrics.intervals if row.to_s == LOAD_STEP)
+def before_the_step(view: View) -> dict[str, float]:
+    last = next(row.last for row in view.summary.metrics.intervals if row.to_s == LOAD_STEP)
+    return {name: value for name, value in last.items() if value is not None}
 
 
 def comparison_table(views: Sequence[View]) -> tuple[list[str], list[list[str]]]:

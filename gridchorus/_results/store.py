@@ -56,7 +56,7 @@ class Store:
         return self.summary.passed
 
     def table(self, name: str) -> Table | None:
-        """Returns one of `TABLES`, or None if it was not written. Raises InputError if it is lost or damaged."""
+        """Returns one of `TABLES`, or None if there is none. Raises InputError if it is lost or damaged."""
         table = self._tables.get(name)
         if isinstance(table, str):
             raise InputError(table)

@@ -49,26 +49,14 @@ def _event_notes(spec: Spec) -> list[Note]:
             for e in fleeting
             if not e.between_ticks or first_tick(e.at, step) == first_tick(e.at + (e.for_ or 0), step)
         ]
+        at_tick = f"at the tick at {time_of(tick, period):g} s"
         for event in fleeting:
-            found.append(
-                Note(
-                    "lasts no time",
-                    f"'{event.describe()}' at {event.at:g} s lasts no time: its {event.for_:g} s begin and end "
-                    + (
-                        "within one integration step"
-                        if event.between_ticks
-                        else f"at the tick at {time_of(tick, period):g} s"
-                    ),
-                )
-            )
-        for event, later in _undone([e for e in events if not (e.for_ or isinstance(e, End))], before):
-            found.append(
-                Note(
-                    "cancelled",
-                    f"'{event.describe()}' at {event.at:g} s and '{later.describe()}' at {later.at:g} s cancel: "
-                    f"both act at the tick at {time_of(tick, period):g} s, so the first lasts no time",
-                )
-            )
+            when = "within one integration step" if event.between_ticks else at_tick
+            text = f"'{event.describe()}' at {event.at:g} s lasts no time"
+            found.append(Note("lasts no time", f"{text}: its {event.for_:g} s begin and end {when}"))
+        for pair in _undone([e for e in events if not (e.for_ or isinstance(e, End))], before):
+            both = " and ".join(f"'{event.describe()}' at {event.at:g} s" for event in pair)
+            found.append(Note("cancelled", f"{both} cancel: both act {at_tick}, so the first lasts no time"))
         before = state.copy()
     if len(found) > _SHOWN:
         found[_SHOWN:] = [
@@ -134,12 +122,10 @@ def _expectation_notes(spec: Spec) -> Iterator[Note]:
     period = spec.communication.period
     for event in spec.events if spec.expect or spec.measures else ():
         if event.between_ticks and event.for_ and event.for_ < period:
-            yield (
-                Note(
-                    "between ticks",
-                    f"metrics are taken at ticks, so expectations and measures may not see '{event.describe()}', "
-                    f"which lasts {event.for_:g} s; the summary's peaks and `record` do",
-                )
+            yield Note(
+                "between ticks",
+                f"metrics are taken at ticks, so expectations and measures may not see "
+                f"'{event.describe()}', which lasts {event.for_:g} s; the summary's peaks and `record` do",
             )
             break
     for bound in spec.expect:
@@ -150,24 +136,20 @@ def _expectation_notes(spec: Spec) -> Iterator[Note]:
             )
     for name, measure in spec.measures.items():
         if measure.as_ == "overshoot" and measure.metric.endswith("_error"):
-            yield (
-                Note(
-                    "unsigned overshoot",
-                    f"{measure.metric} has no sign, so {name} misses a swing through nominal; "
-                    "take the overshoot of mean_voltage, lowest_frequency or highest_frequency",
-                )
+            yield Note(
+                "unsigned overshoot",
+                f"{measure.metric} has no sign, so {name} misses a swing through nominal; "
+                "take the overshoot of mean_voltage, lowest_frequency or highest_frequency",
             )
 
 
 def _link_notes(spec: Spec) -> Iterator[Note]:
     links = spec.communication
     if links.delay and not links.bandwidth and not links.rounds(links.delay + links.jitter):
-        yield (
-            Note(
-                "short delay",
-                f"a delay of {links.delay * 1e3:g} ms changes nothing: the message arrives within its round, "
-                f"which listens for {links.listening * 1e3:g} ms",
-            )
+        yield Note(
+            "short delay",
+            f"a delay of {links.delay * 1e3:g} ms changes nothing: the message arrives within its round, "
+            f"which listens for {links.listening * 1e3:g} ms",
         )
     if links.delay >= spec.duration:
         yield Note(

@@ -143,8 +143,8 @@ def _row(run: Store, spec: Spec, at: float | None) -> Row:
         "message": "; ".join(wording.problems(summary)),
         # Scripts may read the released columns by position, so later ones come last.
         **metrics,
-        "messages_sent": summary.sent and summary.sent.messages,
-        "bytes_sent": summary.sent and summary.sent.bytes,
+        "messages_sent": summary.sent.messages if summary.sent else None,
+        "bytes_sent": summary.sent.bytes if summary.sent else None,
     }
 
 

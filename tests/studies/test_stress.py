@@ -10,6 +10,7 @@ import pytest
 
 import docs
 from gridchorus import InputError, Run, Scenario
+from gridchorus._results.summary import Checked
 from gridchorus._scenario.event_checks import event_findings
 from gridchorus._studies.runner import Options
 from gridchorus._studies.stress.faults import Fault, Space
@@ -124,11 +125,10 @@ class MadeUp:
         self.space, self._harm = Space(spec, spec.stress, {"x": 100}), harm
 
     def outcomes(self, schedules):
-        rows = [{"min": None, "max": 1, "covered": True, "worst": self._harm(one)} for one in schedules]
-        return [
-            Outcome(row={"passed": row["worst"] <= 1}, expectations=[row | {"met": row["worst"] <= 1}])
-            for row in rows
-        ]
+        same = dict(metric="loading", from_s=0, to_s=1, min=None, max=1, worst_at_s=0, missed_by=None)
+        harms = map(self._harm, schedules)
+        rows = [Checked(worst=harm, met=harm <= 1, covered=True, **same) for harm in harms]
+        return [Outcome(row={"passed": row.met}, expectations=[row]) for row in rows]
 
 
 def test_guidance_finds_what_chance_does_not():

@@ -7,7 +7,7 @@ from typing import Self
 class Note(str):
     """A sentence for the user, and its `kind`, by which code tells notes apart.
 
-    Notes of one kind differ only in their names and figures. A note is a string, since results give it as one.
+    Notes of one kind differ only in their names and figures. A note is a string, as results show it.
     """
 
     kind: str
