@@ -125,7 +125,15 @@ class MadeUp:
         self.space, self._harm = Space(spec, spec.stress, {"x": 100}), harm
 
     def outcomes(self, schedules):
-        same = dict(metric="loading", from_s=0, to_s=1, min=None, max=1, worst_at_s=0, missed_by=None)
+        same = {
+            "metric": "loading",
+            "from_s": 0,
+            "to_s": 1,
+            "min": None,
+            "max": 1,
+            "worst_at_s": 0,
+            "missed_by": None,
+        }
         harms = map(self._harm, schedules)
         rows = [Checked(worst=harm, met=harm <= 1, covered=True, **same) for harm in harms]
         return [Outcome(row={"passed": row.met}, expectations=[row]) for row in rows]
