@@ -2,7 +2,6 @@
 
 import os
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from gridchorus_broker.mosquitto import find_mosquitto, needed_plugins, remedy
 from gridchorus_wire.child import Child
 from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.participant import Access, Failure, encode_config
+from gridchorus_wire.scratch import scratch_folder
 
 __all__ = ["HOST", "find_mosquitto", "private_broker"]
 
@@ -26,8 +26,7 @@ def private_broker(mosquitto: str | None, accounts: Accounts) -> Iterator[tuple[
     """Runs the given Mosquitto, or else the embedded broker. Yields the process and its port."""
     for _ in range(_TRIES):  # another program may take the port before the broker does
         port = _free_port()
-        with tempfile.TemporaryDirectory(prefix="gridchorus-", ignore_cleanup_errors=True) as name:
-            folder = Path(name)
+        with scratch_folder() as folder:
             child = _start(mosquitto, accounts, port, folder)
             try:
                 if _answers(child, port, accounts):

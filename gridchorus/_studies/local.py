@@ -1,19 +1,20 @@
-"""Gets tasks done on this machine, by a process for each core."""
+"""Runs the tasks of a study on this machine, in a process for each core."""
 
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any
 
 from gridchorus._studies.tasks import Outcome, Task
 from gridchorus_wire.participant import Failure
+from gridchorus_wire.scratch import scratch_folder
 
 DIED = "the worker that ran it died; try it with `gridchorus run`"
 
@@ -23,16 +24,17 @@ def core_count() -> int:
 
 
 class LocalWorkers:
-    """Each is started when there is work for it, and replaced if it dies or its law hangs."""
+    """A pool whose workers start when there is work for them, and are replaced if they die or hang."""
 
     def __init__(self, count: int) -> None:
         self._count = count
         self._processes: dict[Any, Any] = {}
-        """By the pipe that leads to each."""
-        self._scratch = tempfile.TemporaryDirectory(prefix="gridchorus-", ignore_cleanup_errors=True)
+        """Holds each worker's process under the pipe that leads to it."""
+        self._held = ExitStack()
+        self._scratch = str(self._held.enter_context(scratch_folder()))
 
     def results(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Outcome | str]]:
-        """Each task's name with its outcome, or with why it has none, as they finish."""
+        """Yields the name of each task as it finishes, with its outcome or the reason that it has none."""
         waiting, busy = list(tasks)[::-1], dict[Any, str]()
         while waiting or busy:
             while len(self._processes) < min(self._count, len(busy) + len(waiting)):
@@ -55,12 +57,12 @@ class LocalWorkers:
     def close(self) -> None:
         for pipe in list(self._processes):
             self._stop(pipe)
-        self._scratch.cleanup()
+        self._held.close()
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, self._scratch.name), daemon=True)
+        process = context.Process(target=_serve, args=(theirs, self._scratch), daemon=True)
         with _interrupts_held():
             process.start()
             self._processes[ours] = process
@@ -77,6 +79,7 @@ def _serve(pipe: Any, scratch: str) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
+        shutil.rmtree(scratch, ignore_errors=True)  # a parent that was killed could not
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -95,7 +98,7 @@ def _serve(pipe: Any, scratch: str) -> None:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Workers started meanwhile never see Ctrl-C, so that it is the client that ends them, in order."""
+    """Hides Ctrl-C from the workers that start meanwhile, so that the client ends them in order."""
     if sys.platform == "win32":
         yield
         return
