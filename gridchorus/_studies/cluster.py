@@ -1,10 +1,12 @@
-"""Gets tasks done by the workers of a Dask scheduler."""
+"""Runs the tasks of a study on the workers of a Dask scheduler."""
 
 import logging
 import pickle
 import queue
 import time
+import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from gridchorus._errors import InputError, import_extra
@@ -13,7 +15,7 @@ from gridchorus._studies.tasks import Outcome, Task
 from gridchorus_wire.participant import Failure
 
 PATIENCE = 60.0
-"""Seconds that a study waits while the scheduler has no worker."""
+"""A study waits for this many seconds while the scheduler has no worker."""
 
 
 class Cluster:
@@ -29,38 +31,53 @@ class Cluster:
                 f"--scheduler {address}: cannot connect ({error}); "
                 "give the address that `dask scheduler` prints, like tcp://host:8786"
             ) from None
+        self._starts = f"gridchorus-starts-{uuid.uuid4().hex}"
+        """Under this key of the scheduler's metadata, workers note each start of a task."""
 
     def results(self, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Outcome | str]]:
-        """Each task's name with its outcome, or with why it has none, as they finish."""
+        """Yields the name of each task as it finishes, with its outcome or the reason that it has none."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        # As bytes, since Dask would take a dataclass apart to look for its own keys in it.
-        futures = self._client.map(
-            _work, [*map(pickle.dumps, tasks.values())], key="gridchorus-run", pure=False
-        )
-        waiting = dict(zip(futures, tasks, strict=True))
-        for future in futures:
-            future.add_done_callback(finished.put)
-        staffed = time.monotonic()
+        waiting: dict[Any, str] = {}
+
+        def submit(*names: str) -> None:
+            # They go as bytes, since Dask would take a dataclass apart to look for its own keys in it.
+            packed = [pickle.dumps(tasks[name]) for name in names]
+            futures = self._client.map(
+                _work, names, packed, key="gridchorus-run", pure=False, starts=self._starts
+            )
+            waiting.update(zip(futures, names, strict=True))
+            for future in futures:
+                future.add_done_callback(finished.put)
+
+        submit(*tasks)
+        had_workers = time.monotonic()
         while waiting:
             try:
                 future = finished.get(timeout=1)
             except queue.Empty:
                 if self._has_workers():
-                    staffed = time.monotonic()
-                elif time.monotonic() > staffed + PATIENCE:
+                    had_workers = time.monotonic()
+                elif time.monotonic() > had_workers + PATIENCE:
                     raise Failure(f"the scheduler has had no worker for {PATIENCE:g} s; start one") from None
                 continue
             if future.status == "cancelled":
                 raise Failure("lost the scheduler, or it cancelled the study; its log says why")
             try:
                 outcome = future.result(timeout=PATIENCE)
-            except self._distributed.KilledWorker:
+            except self._distributed.KilledWorker as error:
+                # Dask counts a death against every task of that worker, even one that was only queued.
+                starts = self._client.get_metadata([self._starts, waiting[future]], {})
+                if len(starts) <= error.allowed_failures:
+                    submit(waiting.pop(future))
+                    continue
                 outcome = DIED
             except Exception as error:  # anything that a worker can raise
                 outcome = str(error) if isinstance(error, Failure) else repr(error)
             yield waiting.pop(future), outcome
 
     def close(self) -> None:
+        with suppress(Exception):  # the scheduler may be gone
+            self._client.sync(self._client.scheduler.set_metadata, keys=[self._starts], callback_timeout=1)
         self._client.close()
 
     def _has_workers(self) -> bool:
@@ -70,8 +87,10 @@ class Cluster:
             raise Failure(f"lost the scheduler: {error!r}") from None
 
 
-def _work(task: bytes) -> Outcome:
+def _work(name: str, task: bytes, starts: str) -> Outcome:
     from gridchorus._studies.worker import perform
 
-    # In Dask's own scratch folder, which it clears even after a kill.
-    return perform(pickle.loads(task), import_extra("distributed", "sweep").get_worker().local_directory)
+    distributed = import_extra("distributed", "sweep")
+    distributed.get_client().set_metadata([starts, name, uuid.uuid4().hex], True)
+    # Dask clears its own scratch folder even after a kill.
+    return perform(pickle.loads(task), distributed.get_worker().local_directory)

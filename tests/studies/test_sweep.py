@@ -209,6 +209,29 @@ def test_a_local_worker_that_dies_costs_one_run(project, capsys):
     assert 0 < float(rows[0]["effort"]) < 1 and (project / "out/plot.png").exists()
 
 
+class Fatal:
+    """As a task, it ends the process that unpacks it, once the other tasks have been queued there."""
+
+    def __reduce__(self):
+        return exec, ("import os, time; time.sleep(0.5); os._exit(1)",)
+
+
+def test_runs_that_were_only_queued_on_a_worker_that_dies_are_not_blamed():
+    points, _ = make_points(Source.read("case1").changed({"duration": 0.1}), read_axes(["seed=1:3"]), None)
+    tasks = {"fatal": Fatal()} | {point.job.label: point.job.task for point in points}
+    eager = QUIET | {"allowed_failures": 0}
+    with (
+        distributed.client.dask.config.set({"distributed.scheduler.worker-saturation": "inf"}),
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=eager
+        ) as one,
+        closing(cluster.Cluster(one.scheduler_address)) as client,
+    ):
+        found = dict(client.results(tasks))
+    assert found.pop("fatal") == cluster.DIED
+    assert [outcome.row["status"] for outcome in found.values()] == ["completed"] * 3
+
+
 def test_a_scheduler_without_workers_is_not_waited_on_for_ever(monkeypatch):
     monkeypatch.setattr(cluster, "PATIENCE", 2.0)
     points, _ = make_points(Source.read("case1"), read_axes(["seed=1"]), None)
