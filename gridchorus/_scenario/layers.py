@@ -1,4 +1,4 @@
-"""How layers combine. A stack is all that was written for one key, the overriding last."""
+"""Merges the layers of a scenario. A stack is all that was written for one key; later nodes override."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -15,7 +15,7 @@ _HEAD = re.compile(
 
 
 def live(stack: Stack) -> Stack:
-    """What comes after the last null."""
+    """Returns the part of the stack that comes after its last null."""
     for index in reversed(range(len(stack))):
         if stack[index].value is None:
             return stack[index + 1 :]
@@ -23,7 +23,7 @@ def live(stack: Stack) -> Stack:
 
 
 def keyword(word: str, known: Collection[str]) -> str | None:
-    """The known word that this is, in any letter case if that leaves only one."""
+    """Returns the known word that `word` spells. Letter case matters only where two would match."""
     if word in known:
         return word
     matches = [name for name in known if name.casefold() == word.strip().casefold()]
@@ -31,7 +31,7 @@ def keyword(word: str, known: Collection[str]) -> str | None:
 
 
 def entries(node: Node, names: Iterable[str] = ()) -> dict[str, Node]:
-    """A mapping's entries. A dotted key gives one, under the longest of `names` that it begins with."""
+    """Returns a mapping's entries. A dotted key is one entry, split after the longest fitting name."""
     if not isinstance(node.value, Patch):
         return node.value if isinstance(node.value, dict) else {}
     key, value = node.value
@@ -46,16 +46,17 @@ def entries(node: Node, names: Iterable[str] = ()) -> dict[str, Node]:
 
 
 def under(stack: Stack, key: str) -> Stack:
-    """What the stack's mappings hold for one keyword, nulls included."""
+    """Returns what the stack's mappings hold for one keyword, nulls included."""
     return [child for node in live(stack) for word, child in entries(node).items() if keyword(word, [key])]
 
 
 def given(stack: Stack, key: str) -> Stack:
-    """What is left of that after the last null."""
+    """Returns what the stack's mappings hold for one keyword, after the last null."""
     return live(under(stack, key))
 
 
 def by_name(stack: Stack, problems: Problems) -> dict[str, Stack]:
+    """Returns a stack for each named entry of the merged mappings. A null removes an entry."""
     merged: dict[str, Stack] = {}
     for node in stack:
         for name, child in entries(node, merged).items():
@@ -68,7 +69,7 @@ def by_name(stack: Stack, problems: Problems) -> dict[str, Stack]:
 
 
 def by_index(stack: Stack, problems: Problems) -> list[Stack]:
-    """The last list, with the changes to single items that came after it."""
+    """Returns a stack for each item of the last list, with the later changes to that item."""
     start = max((i for i, node in enumerate(stack) if not isinstance(node.value, Patch)), default=0)
     items: list[Stack] = []
     for node in stack[start:]:

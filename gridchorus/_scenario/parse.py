@@ -1,4 +1,4 @@
-"""From bytes to a tree. Built from the parser's events, so that a limit stops the reading at once."""
+"""Parses YAML into a tree. It works from the parser's events, so that a limit stops the reading at once."""
 
 import codecs
 import re
@@ -23,12 +23,12 @@ _MARKS = {
     codecs.BOM_UTF8: "UTF-8",
 }
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4,}|[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
-"""A run of letters from another script, or a piece of UTF-8."""
+"""Matches a run of letters from another script, or a piece of UTF-8."""
 _TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
 
 
 def decode(data: bytes, place: Place) -> tuple[str, str]:
-    """The text, and the encoding it had."""
+    """Returns the text of a file and the name of its encoding."""
     encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["UTF-16-BE" if data[::2].count(0) > data[1::2].count(0) else "UTF-16-LE"]
@@ -47,7 +47,7 @@ def decode(data: bytes, place: Place) -> tuple[str, str]:
 
 
 def parse(text: str, source: str, layer: Layer, problems: Problems, *, lines: bool = True) -> Node:
-    """Raises where the text cannot be understood, and adds lesser mistakes to `problems`."""
+    """Returns the tree of a YAML text. Broken YAML raises, and lesser mistakes are added to `problems`."""
     if sum(map(text.count, ",:\n")) > limits.VALUES:  # about one to a value, and far quicker to count
         raise Place(source).error(TOO_MANY)
     builder = _Builder(YAML(typ="safe", pure=True).parse(text), layer, problems, lines)
@@ -88,7 +88,7 @@ class _Builder:
     def __init__(self, stream: Iterator[Any], layer: Layer, problems: Problems, lines: bool) -> None:
         self.stream, self.layer, self.problems, self.lines = stream, layer, problems, lines
         self.anchors: dict[str, tuple[Node, int, int]] = {}
-        """Each with its size and its height."""
+        """Holds the node of each anchor, with its number of values and its depth."""
         self.size = self.deepest = self.line = 0
 
     def next(self) -> Any:

@@ -23,9 +23,9 @@ class Layer(NamedTuple):
     """One file, or one batch of changes."""
 
     rank: int
-    """Higher overrides lower."""
+    """A layer of a higher rank overrides one of a lower."""
     folder: Path
-    """What paths are relative to."""
+    """The paths in this layer are relative to this folder."""
 
 
 class Patch(NamedTuple):
@@ -41,7 +41,7 @@ class Node(NamedTuple):
     layer: Layer
     quoted: bool = False
     shared: bool = False
-    """Written under `cig_defaults`."""
+    """Whether the value was written under `cig_defaults`."""
 
     @property
     def has_keys(self) -> bool:
