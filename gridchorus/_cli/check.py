@@ -24,5 +24,7 @@ def command(scenario: str, changes: tuple[str, ...]) -> None:
 
         check_start(spec)
     click.echo(outline(spec))
+    for profile in spec.profiles:
+        click.echo(profile.preview())
     for note in (*noted, *notes(spec)):
         click.echo(f"Note: {note}.")

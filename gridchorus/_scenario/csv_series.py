@@ -1,284 +1,222 @@
-"""Reads one column of a CSV file over time, as people and spreadsheets save it.
+"""Reads one column of a CSV file over time, as people, meters and simulators save it.
 
-What could be read in two ways is refused. Mistakes raise ValueError with line, cause and remedy.
+What the profile declares is followed. What could be read in two ways is refused: every mistake raises a
+ValueError with the line, the cause and the key that settles it.
 """
 
-import csv
-import io
+import math
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gridchorus._errors import InputError
-from gridchorus._scenario import scalars
-from gridchorus._scenario.parse import decode
-from gridchorus._scenario.problems import Place
+from gridchorus._scenario.csv_format import CsvFormat
+from gridchorus._scenario.csv_numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
+from gridchorus._scenario.csv_table import NO_VALUE, Table, read_table
+from gridchorus._scenario.csv_times import TimeReader, Times, usual_step
 from gridchorus_wire.mistakes import quote, unknown
 from gridchorus_wire.units import Quantity
 
-_GAPS = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
-_HEADER_WITHIN = 200
-_UNIX_TIMES = 1e9
-"""Seconds from which on a time is a date, and counts from the first row."""
-_UNIT_IN_HEADER = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?([^)\]]+?)\s*[)\]]|(?:_| in |\s*/\s*| )(\w+|%))")
-_LIKE_A_UNIT = re.compile(
-    r"[(\[%]|(?<![a-z])(?:[kmg](?:w|var?)h?|wh|pu|pct|percent|(?:kilo|mega|milli|micro|nano)(?:s|sec|w|v)[a-z]*"
-    r"|[mnuµ]s(?:ecs?)?|(?:min|minute|hr|hour|day|tick)s?)(?![a-z])",
-    re.IGNORECASE,
-)
-"""A heading with this in it may not be in SI units."""
-_LIKE_A_TIME = re.compile(r"time|date|t\b|t_", re.IGNORECASE)
-_SECONDS = Quantity("s", minimum=-1e15)
-_UNIT_WORDS = {"minutes": "min", "minute": "min", "hours": "h", "hour": "h", "pct": "%", "percent": "%"}
-_Rows = list[tuple[int, list[str]]]
-_GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+_ENERGIES = {"W": ("Wh", "J"), "var": ("varh",)}
+_SERIES_NAME = re.compile(r"(?i)_field|_measurement|topic|(entity|statistic|sensor|meter|device)([ _]?id)?")
+"""A column with such a heading tells apart several series in one file."""
 
 
 class Column(NamedTuple):
-    times: list[float]
-    values: list[float]
+    times: tuple[float, ...]
+    values: tuple[float, ...]
     gaps: int
-
-
-class _Cell(NamedTuple):
-    line: int
-    text: str
+    method: str
+    """This says in words where the times came from, and how the values were read."""
+    notes: tuple[str, ...]
+    """Each note completes a sentence that begins with the column's name."""
+    unscaled_notes: tuple[str, ...]
+    """These notes apply only if the values are played without a scale."""
 
 
 def read_column(
-    content: bytes, name: str, quantity: Quantity, unit: str | None, decimal: str | None
+    content: bytes, form: CsvFormat, quantity: Quantity, *, as_shape: bool, stored: bool
 ) -> Column:
-    """In SI units. `unit` is that of bare numbers, and `decimal` the decimal mark, if they are known."""
-    delimiter, header, place, rows = _table(_text(content), name)
-    start = _time_column(header, place, rows)
-    pairs = [(_Cell(line, row[start]), _Cell(line, row[place])) for line, row in rows]
-    given = [(time, value) for time, value in pairs if value.text.casefold() not in _GAPS]
-    if not given:
-        raise ValueError(f"column {quote(name)} has no values; check the file")
-    stamps, cells = zip(*given, strict=True)
-    numeric = re.fullmatch(r"[-+]?[\d\s.,'’]+(?:[eE][-+]?\d+)?\s*[a-zµ]*", stamps[0].text)
-    # Dates count from the first row, even if its value is missing.
-    first = pairs[0][0] if re.search(r"\d", pairs[0][0].text) else stamps[0]
-    mark = decimal or _decimal_mark([*cells, *(stamps if numeric else ())], rows, delimiter)
-    unit = _value_unit(header[place], quantity, unit)
-    values = [_number(cell, quantity, unit, mark) for cell in cells]
-    times = (_seconds([first, *stamps], header[start], mark) if numeric else _dates([first, *stamps]))[1:]
-    for stamp, (before, after) in zip(stamps[1:], pairwise(times), strict=True):
-        if after <= before:
-            raise ValueError(
-                f"line {stamp.line}: {quote(stamp.text)} is not after the time above it; "
-                "sort the rows, and give each time once"
-            )
-    return Column([round(time, 9) for time in times], values, len(pairs) - len(given))
+    """Returns a column in SI units, or with `as_shape` as plain ratios that are still to be scaled.
 
-
-def _text(content: bytes) -> str:
-    try:
-        return decode(content, Place(""))[0]
-    except InputError:  # another code page can spoil only names, and a spoilt one will not be found
-        return re.sub(r"\r\n?", "\n", content.decode("latin-1"))
-
-
-def _table(text: str, name: str) -> tuple[str, list[str], int, _Rows]:
-    """The delimiter, the header, the column's place in it, and the rows below it with their line numbers."""
-    seen: list[str] = []
-    for delimiter in ";\t,| ":
-        rows = list(_rows(text, delimiter))
-        for n, (line, header) in enumerate(rows[:_HEADER_WITHIN]):
-            places = [k for k, cell in enumerate(header) if k and _is_headed(cell, name)]
-            places = [k for k in places if header[k] == name] or places
-            # A title may hold the name too, but has no times below it.
-            if places and any(
-                re.search(r"\d", cell) for _, row in rows[n + 1 : n + 3] for cell in row[: places[0]]
-            ):
-                if any(any(_is_headed(cell, name) for cell in row[1:]) for _, row in rows[n + 1 : n + 3]):
-                    continue
-                if len(places) > 1:
-                    raise ValueError(
-                        f"line {line}: {len(places)} columns are headed {quote(name)}; rename one"
-                    )
-                body = [_fitted(row, header, delimiter) for row in rows[n + 1 :] if row[1] != header]
-                return delimiter, header, places[0], body
-            if (
-                len(header) > len(seen)
-                and delimiter != " "
-                and not any(cell[:1].isdigit() for cell in header)
-            ):
-                seen = header
-    if seen and _is_headed(seen[0], name):
-        raise ValueError(f"{quote(name)} is the first column, which must be the time; swap them")
-    if not seen or any(_is_headed(cell, name) for cell in seen):
-        raise ValueError(f"there is no column {quote(name)} with rows of times and values below its heading")
-    raise ValueError(f"{unknown('column', name, seen[1:])} (The first column is the time.)")
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [" ".join(cell.split()) for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise ValueError(
-            f"line {reader.line_num}: this is not CSV ({error}); save the table as CSV"
-        ) from None
-
-
-def _is_headed(cell: str, name: str) -> bool:
-    bare = (
-        match[1]
-        if (match := re.fullmatch(r"(.*?)(\s*[(\[].*[)\]]|_(?i:[mu]?s|[km]?w|[km]?var|pct|%))", cell))
-        else cell
-    )
-    return " ".join(name.split()).casefold() in (cell.casefold(), bare.casefold())
-
-
-def _fitted(row: tuple[int, list[str]], header: list[str], delimiter: str) -> tuple[int, list[str]]:
-    line, cells = row
-    if delimiter == " " and 1 < sum(map(bool, cells)) < sum(map(bool, header)):
-        raise ValueError(
-            f"line {line} has fewer cells than the header has words, so its columns are in doubt; "
-            "separate cells by commas"
+    `stored` says that the file lies in a run folder.
+    """
+    table = read_table(content, form.column)
+    place = table.place(form.column)
+    table = _selected(table, form.where or {})
+    no_value = NO_VALUE | {(form.missing or "").casefold()}
+    cells = {
+        line: Cell(line, row[place]) for line, row in table.rows if row[place].casefold() not in no_value
+    }
+    if not cells:
+        raise ValueError(f"column {quote(form.column)} has no values; check the file")
+    notes = list(_mixed_series(table, place, form))
+    numbers = Numbers(table, form.decimal)
+    times = TimeReader(table, form, numbers, place, set(cells)).times(stored)
+    unit, base = _unit(table, place, form, quantity.unit, as_shape)
+    is_energy = base in _ENERGIES.get(quantity.unit, ())
+    if base != quantity.unit or as_shape:
+        quantity = Quantity(base, minimum=-math.inf)
+    values = [numbers.read(cells[line], quantity, unit) if line in cells else None for line, _ in times.rows]
+    seconds, headings = times.seconds, " and ".join(quote(table.header[k]) for k in times.columns)
+    method = f"time from {headings}" if headings else f"a row every {form.every:g} s"
+    if is_energy:
+        joules = 1 if base == "J" else 3600
+        energies = [None if value is None else value * joules for value in values]
+        seconds, values = _power(times, energies, form, table)
+        method += f", {'meter readings' if form.energy == 'cumulative' else 'energy per interval'} in {unit}"
+    elif form.energy:
+        raise ValueError("`energy` needs a load's or generator's column in a unit of energy; add unit: kWh")
+    elif form.time and form.every:
+        raise ValueError("`time` and `every` both say when the rows are; remove one")
+    if form.stamps == "end" and form.energy != "cumulative":
+        first = seconds[0] - (form.every or usual_step(seconds)[0])
+        seconds = [time - first * times.from_first_row for time in (first, *seconds[:-1])]
+    played = [
+        (round(time, 9), value) for time, value in zip(seconds, values, strict=True) if value is not None
+    ]
+    notes += _time_notes(times, headings)
+    if odd := next((cell for cell in cells.values() if re.fullmatch(r"-9{3,}([.,][09]*)?", cell.text)), None):
+        notes.append(
+            f"plays {odd.text} in line {odd.line}; if that means no value, add missing: '{odd.text}'"
         )
-    if any(cells[len(header) :]):
-        raise ValueError(
-            f"line {line} has more cells than the header; with decimal commas, separate cells by ;"
-        )
-    return line, cells + [""] * (len(header) - len(cells))
+    kept_times, kept_values = zip(*played, strict=True)
+    bare = base in _ENERGIES and not unit and not any(cell.text[-1].isalpha() for cell in cells.values())
+    unscaled = tuple(_size_notes(kept_values, base)) if bare else ()
+    return Column(kept_times, kept_values, len(table.rows) - len(cells), method, tuple(notes), unscaled)
 
 
-def _time_column(header: list[str], place: int, rows: _Rows) -> int:
-    """The first, unless that is an empty margin or shows two signs of being a table's row numbers."""
-    first = next((k for k in range(place) if header[k] or any(row[k] for _, row in rows)), 0)
-    if first + 1 == place or _LIKE_A_TIME.match(header[first]):
-        return first
-    counts = any(all(row[first] == str(n) for n, (_, row) in enumerate(rows, start)) for start in (0, 1))
-    return first + (counts + (not header[first]) + bool(_LIKE_A_TIME.match(header[first + 1])) >= 2)
+def _selected(table: Table, where: dict[str, str]) -> Table:
+    for heading, wanted in where.items():
+        place = table.place(heading)
+        if not (rows := [row for row in table.rows if row.cells[place] == wanted]):
+            raise ValueError(unknown(heading, wanted, dict.fromkeys(row.cells[place] for row in table.rows)))
+        table = table._replace(rows=rows)
+    return table
 
 
-def _decimal_mark(cells: Sequence[_Cell], rows: _Rows, delimiter: str) -> str:
-    """From any number in the file that can be read in one way only."""
-    marks = set()
-    for text in (
-        cell for _, row in rows for cell in row if re.fullmatch(r"[-+]?[\d.,]+(?:[eE].\d*)?\s*[^\d\s]*", cell)
-    ):
-        digits = re.sub(r"[eE].*|[^\d.,]", "", text)
-        if "," in digits and "." in digits:
-            marks.add(max(",.", key=digits.rfind))
-        for mark, other in (",.", ".,"):
-            if mark in digits and other not in digits:
-                if not re.fullmatch(_GROUPED % re.escape(mark), digits):
-                    marks.update(mark * (digits.count(mark) == 1))
-                elif digits.count(mark) > 1:
-                    marks.add(other)
-    if len(marks) == 1:
-        return marks.pop()
-    # Semicolons come from countries where a point separates thousands.
-    doubtful = "[,.]" if delimiter == ";" and not marks else ","
-    if unclear := next((cell for cell in cells if re.search(doubtful, cell.text)), None):
-        text = f"{quote(unclear.text)} may have a decimal mark or a thousands separator"
-        raise ValueError(f"line {unclear.line}: {text}; add decimal: comma or decimal: point to the profile")
-    return "."
+def _mixed_series(table: Table, played: int, form: CsvFormat) -> Iterator[str]:
+    """Refuses rows of several sensors, or yields a note on them if the profile names its time column."""
+    for place, heading in enumerate(table.header):
+        if place != played and _SERIES_NAME.fullmatch(heading):
+            names = list(dict.fromkeys(row.cells[place] for row in table.rows if row.cells[place]))
+            if names[1:] and (heading.lower().endswith("id") or all(name[0].isalpha() for name in names)):
+                text = (
+                    f"has rows of {len(names)} series, such as {quote(names[0])} and {quote(names[1])}; "
+                    f"pick one with where: {{{heading}: {names[0]!r}}}"
+                )
+                if not form.time:
+                    raise ValueError(f"the file {text}")
+                yield text
 
 
-def _number(cell: _Cell, quantity: Quantity, unit: str | None, mark: str) -> float:
-    other = ",."[mark == ","]
-    text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", cell.text)
-    if grouped := re.match(_GROUPED % re.escape(other) + r"(?!\d)", text):
-        text = grouped[0].replace(other, "") + text[grouped.end() :]
-    try:
-        if other in text:
-            raise ValueError(
-                f"{quote(cell.text)} does not have the file's decimal mark, {mark!r}; use one throughout"
-            )
-        text = text.replace(mark, ".")
-        return scalars.number(f"{text} {unit}" if unit and text[-1:] in "0123456789." else text, quantity)
-    except ValueError as error:
-        raise ValueError(f"line {cell.line}: {error}") from None
-
-
-def _size(unit: str, quantity: Quantity) -> float:
-    return scalars.number(f"1 {unit}", Quantity(quantity.unit))
-
-
-def _stated_unit(header: str, quantity: Quantity) -> str | None:
-    """As in `time (min)` or `delay_ms`."""
-    match = _UNIT_IN_HEADER.fullmatch(header)
-    unit = (match[2] or match[3]) if match else header
-    unit = _UNIT_WORDS.get(unit.lower(), unit)
-    try:
-        _size(unit, quantity)
-    except ValueError:
-        return None
-    return unit or None
-
-
-def _value_unit(header: str, quantity: Quantity, unit: str | None) -> str | None:
-    stated = _stated_unit(header, quantity)
+def _unit(table: Table, place: int, form: CsvFormat, si: str, as_shape: bool) -> tuple[str | None, str]:
+    """Returns the unit of the column's bare numbers, and the unit that it is a multiple of."""
+    heading, bases = table.heading(place), (si, *_ENERGIES.get(si, ()), *["%"] * as_shape)
+    if not stated_unit(heading, *bases) and (beside := _unit_column(table, place, bases)):
+        heading += f" ({beside})"
+    stated = stated_unit(heading, *bases)
     if stated and stated.lower() == "min":  # in `rtt_min` it is a minimum
         stated = None
-    if stated and unit and _size(stated, quantity) != _size(unit, quantity):
-        raise ValueError(f"the column is headed {quote(header)}, but `unit` says {unit}; correct one of them")
-    if not (stated or unit) and _LIKE_A_UNIT.search(header):
-        like = {"%": "'%' or pu", "s": "s or ms"}.get(quantity.unit, f"k{quantity.unit} or M{quantity.unit}")
+    unit = form.unit or stated
+    base = next((base for base in bases if unit and size(unit, base)), "%" if as_shape else si)
+    if stated and form.unit and size(stated, base) != size(form.unit, base):
         raise ValueError(
-            f"the heading {quote(header)} leaves the unit in doubt; add `unit` to the profile, like {like}"
+            f"the column is headed {quote(heading)}, but `unit` says {unit}; correct one of them"
         )
-    return unit or stated
-
-
-def _seconds(stamps: Sequence[_Cell], header: str, mark: str) -> list[float]:
-    unit, (line, text) = _stated_unit(header, _SECONDS), stamps[0]
-    if not unit and _LIKE_A_UNIT.search(header):
+    if base == si and si in _ENERGIES and re.search(r"(?i)(?<![a-z])[kmg]?(w|var)h(?![a-z/])", heading):
+        raise ValueError(f"the heading {quote(heading)} speaks of energy; give its unit, like unit: k{si}h")
+    if as_shape and base != "%":
+        raise ValueError(f"the column is in {unit} already; make `scale` a bare factor, like 2")
+    if not (unit or as_shape) and LIKE_A_UNIT.search(heading):
+        like = {"%": "'%' or pu", "s": "s or ms"}.get(si, f"k{si} or M{si}, or `scale`, like 40 k{si}")
         raise ValueError(
-            f"the heading {quote(header)} leaves the unit of the times in doubt; "
-            "head them `time (s)`, or likewise with ms, min or h"
+            f"the heading {quote(heading)} leaves the unit in doubt; add `unit` to the profile, like {like}"
         )
-    times = [_number(stamp, _SECONDS, unit, mark) for stamp in stamps]
-    if 30_000 < times[0] < 80_000 and not unit:
-        cause = f"{quote(text)} looks like a spreadsheet's date, in days"
-        raise ValueError(f"line {line}: {cause}; format it as a date, or head it `time (s)`")
-    if times[0] > 1e11:
-        raise ValueError(f"line {line}: the times look like milliseconds; head their column `time (ms)`")
-    return [time - times[0] for time in times] if times[0] >= _UNIX_TIMES else times
+    return unit, base
 
 
-def _dates(stamps: Sequence[_Cell]) -> list[float]:
-    """Seconds since the first."""
-    readings = [list(_elapsed(stamps, day_first)) for day_first in (False, True)]
-    rising = [times for times in readings if times == sorted(times)] or readings[:1]
-    if rising[0] != rising[-1] and not re.match(r"\d+\.\d+\.", stamps[0].text):
-        text = f"{quote(stamps[0].text)} may have the day or the month first; write dates as 2026-01-31"
-        raise ValueError(f"line {stamps[0].line}: {text}")
-    return rising[-1]
+def _unit_column(table: Table, played: int, bases: Sequence[str]) -> str | None:
+    """Returns the unit that a column headed Unit gives to every row, if it can be the played column's."""
+    for place, heading in enumerate(table.header):
+        if re.fullmatch(r"(?i)units?|uom|einheit|unit.of.measure(ment)?", heading):
+            units = sorted({row.cells[place] for row in table.rows if row.cells[played]} - {""})
+            if fitting := [unit for unit in units if any(size(unit, base) for base in bases)]:
+                if units[1:]:
+                    raise ValueError(
+                        f"the rows are in {' and '.join(units[:3])}; "
+                        f"pick some with where: {{{heading}: {fitting[0]}}}"
+                    )
+                return fitting[0]
+    return None
 
 
-def _elapsed(stamps: Sequence[_Cell], day_first: bool) -> Iterator[float]:
-    from dateutil.parser import parse  # slow to import, and only timestamps need it
+def _power(
+    times: Times, joules: list[float | None], form: CsvFormat, table: Table
+) -> tuple[list[float], list[float | None]]:
+    """Returns the times of intervals, and the mean power over each."""
+    known = [
+        (time, energy, row.line)
+        for time, energy, row in zip(times.seconds, joules, times.rows, strict=True)
+        if energy is not None
+    ]
+    changes = [b[1] - a[1] for a, b in pairwise(known)]
+    rises, falls = sum(change > 0 for change in changes), sum(change < 0 for change in changes)
+    if not form.energy and rises > max(1, 10 * falls):
+        raise ValueError(
+            "the energy keeps rising, as a meter's readings do; add energy: cumulative or energy: interval"
+        )
+    if len(known) < 2 if form.energy == "cumulative" else len(times.rows) < 2 and not form.every:
+        raise ValueError("one row does not say how long its energy took; add a row")
+    if form.energy == "cumulative":
+        if fall := next((b for a, b in pairwise(known) if b[1] < a[1]), None):
+            raise ValueError(f"line {fall[2]}: the meter's reading falls; cut the file where it was reset")
+        return [a[0] for a in known[:-1]], [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(known)]
+    usual, steps = usual_step(times.seconds)[0], [b - a for a, b in pairwise(times.seconds)]
+    odd = next((n for n, step in enumerate(steps) if step <= 0 or abs(step - usual) > 0.01 * usual), None)
+    if form.every or odd is None:
+        lengths = [form.every or usual] * len(joules)
+    elif form.stamps and min(steps) > 0:
+        lengths = [*steps, steps[-1]] if form.stamps == "start" else [steps[0], *steps]
+    else:
+        headings = [table.header[k] for k in times.columns]
+        raise ValueError(
+            f"line {times.rows[odd + 1].line}: this row comes after {steps[odd]:g} s "
+            f"and others after {usual:g} s, so its interval is in doubt; "
+            f"if rows are missing, add time: {headings} and every: {usual:g} s; "
+            "if the intervals differ, add stamps: start or stamps: end"
+            + "; if summer time begins, add `timezone`"
+            * times.local_dates
+        )
+    powers = [
+        None if energy is None else energy / length for energy, length in zip(joules, lengths, strict=True)
+    ]
+    return times.seconds, powers
 
-    first, zones = None, set()
 
-    def offset(zone: str | None, seconds: int | None) -> Any:
-        """A zone's name alone gives none. dateutil would look it up in this machine's settings."""
-        zones.add(zone if seconds is None else "")
-        return seconds
+def _time_notes(times: Times, headings: str) -> Iterator[str]:
+    if times.assumed:
+        yield (
+            f"takes its times from {headings}, only because of that column's place; "
+            "confirm that with `time`, or space the rows with `every`"
+        )
+    usual, count = usual_step(times.seconds)
+    steps = [b - a for a, b in pairwise(times.seconds)]
+    gaps = [n for n, step in enumerate(steps) if step > 1.5 * usual]
+    if gaps and times.from_first_row and count > 1 and 2 * count >= len(steps):
+        summer = [n for n in gaps if times.local_dates and abs(steps[n] - usual - 3600) < 1]
+        n = (summer or gaps)[0]
+        yield (
+            f"has a gap of {steps[n]:,.10g} s before line {times.rows[n + 1].line}, "
+            f"where most rows are {usual:g} s apart"
+            + f", and {len(gaps) - 1:,} more" * (len(gaps) > 1)
+            + "; if summer time begins there, add `timezone`, like Europe/Berlin" * bool(summer)
+        )
 
-    for line, text in stamps:
-        if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text):
-            raise ValueError(f"line {line}: {quote(text)} may be in hours or in minutes; write it as h:mm:ss")
-        try:
-            if not re.search(r"\d.*[-/.: ].*\d", text):
-                raise ValueError
-            swapped = day_first and not re.match(r"\d{4}", text)
-            moment = parse(text, dayfirst=swapped, default=datetime(2000, 1, 1), tzinfos=offset)
-            first = first or moment
-            elapsed = (moment - first).total_seconds()
-        except (ValueError, OverflowError, TypeError):
-            remedy = "give seconds, or 2026-01-31 12:00:00"
-            raise ValueError(f"line {line}: {quote(text)} is not a time like the others; {remedy}") from None
-        if len(zones) > 1:
-            raise ValueError(f"line {line}: {quote(text)} is in another time zone; give offsets, like +02:00")
-        yield elapsed
+
+def _size_notes(values: Sequence[float], unit: str) -> Iterator[str]:
+    if 0 < (largest := max(map(abs, values))) < 1000:
+        yield (
+            f"has no unit and is read as at most {largest:g} {unit}; "
+            f"add `unit`, or for a shape add `scale`, like 40 k{unit}"
+        )

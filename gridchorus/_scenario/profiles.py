@@ -1,39 +1,44 @@
 """A scenario's `profiles`: columns of CSV files, each played into one setting."""
 
-from dataclasses import dataclass, field, replace
+import math
+import re
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal
 
-from gridchorus._scenario import limits
-from gridchorus._scenario.csv_series import read_column
+from gridchorus._scenario import limits, scalars
+from gridchorus._scenario.csv_format import CsvFormat
+from gridchorus._scenario.csv_series import Column, read_column
 from gridchorus._scenario.shapes import DERIVED, settings_of
 from gridchorus_plant.devices.generator import Generator
 from gridchorus_plant.devices.load import Load
 from gridchorus_plant.state import Key
 from gridchorus_wire.communication import Edge, Faults, LinkProfile
 from gridchorus_wire.series import Series
+from gridchorus_wire.units import Quantity
+
+_PARSED: dict[bytes, tuple[bytes, dict[str, Column]]] = {}
+"""Holds the columns read so far, by their file's content, so that a sweep parses each only once."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profile:
-    file: str
-    """Relative to the scenario file. Its first column is the time."""
-    column: str
-    unit: str | None = None
-    """Of the column's bare numbers. By default, what its header says, or else SI."""
-    decimal: Literal["point", "comma"] | None = None
+class Profile(CsvFormat):
+    scale: str | None = None
+    """This multiplies the values. It is a bare factor, or for a shape the value that 1 stands for."""
     between: Literal["hold", "linear"] = "hold"
-    """What the value does between two rows."""
+    """This is what the value does between two rows."""
     key: Literal["delay", "jitter", "loss", "p", "q"]
     load: str | None = None
     generator: str | None = None
     link: Edge | None = None
-    """Every link, if nothing else is named."""
+    """A profile that names no link and no device plays on every link."""
     one_way: bool = False
 
     content: bytes = field(default=b"", repr=False, metadata=DERIVED)
     series: Series = field(default=Series((), ()), repr=False, compare=False, metadata=DERIVED)
     gaps: int = field(default=0, metadata=DERIVED)
+    method: str = field(default="", compare=False, metadata=DERIVED)
+    notes: tuple[str, ...] = field(default=(), compare=False, metadata=DERIVED)
 
     @property
     def device(self) -> Key | None:
@@ -41,7 +46,7 @@ class Profile:
         return next(((section, name) for section, name in named if name is not None), None)
 
     def loaded(self, folder: Path) -> "Profile":
-        """With its file's content. Raises ValueError."""
+        """Returns the profile with its file read. Raises ValueError."""
         file = folder / self.file
         try:
             if not file.is_file():
@@ -58,13 +63,50 @@ class Profile:
             raise ValueError("delay, jitter and loss are a link's, and p and q need `load` or `generator`")
         quantity = settings[self.key].shape.quantity
         assert quantity
-        mark = self.decimal and {"point": ".", "comma": ","}[self.decimal]
+        as_shape = bool(self.scale) and not re.fullmatch(scalars.NUMBER, str(self.scale).strip())
+        stored = all((folder / name).is_file() for name in ("scenario.yaml", "summary.json"))
         try:
-            times, values, gaps = read_column(content, self.column, quantity, self.unit, mark)
+            content, column = self._column(content, quantity, as_shape, stored)
+            values = self._scaled(column.values, quantity) if self.scale else column.values
         except ValueError as error:
             raise ValueError(f"{file.name}: {error}") from None
-        series = Series(tuple(times), tuple(values), self.between == "linear")
-        return replace(self, file=str(file), content=content, series=series, gaps=gaps)
+        series = Series(column.times, values, self.between == "linear")
+        notes = column.notes + (() if self.scale else column.unscaled_notes)
+        read = replace(self, file=str(file), content=content, series=series)
+        return replace(read, gaps=column.gaps, method=column.method, notes=notes)
+
+    def _column(
+        self, content: bytes, quantity: Quantity, as_shape: bool, stored: bool
+    ) -> tuple[bytes, Column]:
+        """Returns the column, and the one copy of the file's content that all its profiles share."""
+        if content not in _PARSED and sum(map(len, list(_PARSED))) > 2 * limits.PROFILE_BYTES:
+            _PARSED.clear()
+        content, columns = _PARSED.setdefault(content, (content, {}))
+        if self.scale:  # the range applies to the scaled values
+            quantity = Quantity(quantity.unit, minimum=-math.inf)
+        form = [getattr(self, one.name) for one in fields(CsvFormat) if one.name != "file"]
+        if (key := repr((form, quantity, as_shape, stored))) not in columns:
+            columns[key] = read_column(content, self, quantity, as_shape=as_shape, stored=stored)
+        return content, columns[key]
+
+    def _scaled(self, values: tuple[float, ...], quantity: Quantity) -> tuple[float, ...]:
+        try:
+            factor = scalars.number(str(self.scale), Quantity(quantity.unit, minimum=-math.inf))
+            scaled = tuple(value * factor for value in values)
+            for extreme in (min(scaled), max(scaled)):
+                scalars.number(repr(extreme), quantity)
+        except ValueError as error:
+            raise ValueError(f"with scale: {self.scale}, {error}") from None
+        return scaled
+
+    def preview(self) -> str:
+        """Returns lines that say how the file was read, and show its first rows as they will be played."""
+        unit, factor = {"p": ("kW", 1e-3), "q": ("kvar", 1e-3), "loss": ("%", 100)}.get(self.key, ("ms", 1e3))
+        rows = zip(self.series.times[:4], self.series.values, strict=False)
+        title = f"Column {self.column!r} of {Path(self.file).name}, with {self.method}, begins:"
+        return "\n".join(
+            [title, *(f"  {time:>10.10g} s {value * factor:>10g} {unit}" for time, value in rows)]
+        )
 
     def describe(self) -> str:
         times, values = self.series.times, self.series.values

@@ -53,6 +53,8 @@ def stamped(*times):
         stamped("31.01.2026 23:59:30", "31.01.2026 23:59:31,5", "01.02.2026 00:00:30"),
         stamped("1/31/2026 11:59:30 PM", "1/31/2026 11:59:31.5 PM", "2/1/2026 12:00:30 AM"),
         stamped("09:00:00", "09:00:01.5", "09:01:00"),
+        "latency,time\n12.5,0\n1250,1.5\n40,60\n",
+        stamped(1800000000000, 1800000001500, 1800000060000),
     ],
 )
 def test_every_spelling_gives_the_same_values(load, content):
@@ -87,12 +89,10 @@ def test_every_spelling_gives_the_same_values(load, content):
             "day or the month first",
         ),
         (stamped("10:00", "10:15", "10:30"), "hours or in minutes"),
-        (stamped(1800000000000, 1800000001500, 1800000060000), "look like milliseconds"),
         ("time,latency\n0,\n", "has no values"),
-        (b"PK\x03\x04\0\0\xff", "column"),
+        (b"PK\x03\x04\0\0\xff", "workbook"),
         ("", "no column"),
         ("time,latency\n", "no column 'latency' with rows"),
-        ("latency,time\n5,0\n", "must be the time"),
         ("time,latency\n46082.41,5\n", "spreadsheet's date"),
     ],
 )
@@ -101,9 +101,7 @@ def test_what_is_unclear_is_refused(load, content, cause):
         load(content)
 
 
-@pytest.mark.parametrize(
-    "heading", ["p_mw", "p (kWh)", "p (kW) in all", "kw_roof", "p_kvar", "p (pu)", "p_min"]
-)
+@pytest.mark.parametrize("heading", ["p_mw", "p (kW) in all", "kw_roof", "p_kvar", "p (pu)", "p_min"])
 def test_a_heading_that_hints_at_another_unit_is_not_read_as_watts(load, heading):
     keys = {"column": heading, "key": "p", "load": "load1"}
     with pytest.raises(InputError, match="leaves the unit in doubt; add `unit`"):
