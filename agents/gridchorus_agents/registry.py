@@ -31,13 +31,13 @@ class LawError(Exception):
 
 
 def law_file(name: str) -> Path | None:
-    """The file in `file.py:Class`; None for any other way to name a law."""
+    """Returns the file in `file.py:Class`, or None for any other way to name a law."""
     module = name.rpartition(":")[0]
     return Path(module) if module.endswith(".py") else None
 
 
 def name_of(law: type[Law]) -> str:
-    """By which `find_law` gives this very class, even after another has been defined under its name."""
+    """Returns a name by which `find_law` gives this very class, even after it has been defined anew."""
     path, module = f"{law.__module__}:{law.__qualname__}", sys.modules.get(law.__module__)
     importable = law.__module__ != "__main__" and getattr(module, "__spec__", None)
     if importable and getattr(module, law.__qualname__, None) is law:
@@ -48,9 +48,14 @@ def name_of(law: type[Law]) -> str:
     return name
 
 
+def locate(name: str) -> str:
+    """Returns a law's name as `module:Class` or `file.py:Class`, without running its code."""
+    return SHIPPED.get(name) or (name if ":" in name else _entry_point(name))
+
+
 def find_law(name: str) -> type[Law]:
-    """Imports the law, which runs its code."""
-    target = SHIPPED.get(name) or (name if ":" in name else _entry_point(name))
+    """Returns the class of a law. Importing it runs its code."""
+    target = locate(name)
     module_name, _, class_name = target.rpartition(":")
     law = DEFINED.get(name) or getattr(_module(module_name, law_file(target)), class_name, None)
     if not (isinstance(law, type) and issubclass(law, Law)):
@@ -81,7 +86,7 @@ def _module(name: str, file: Path | None) -> ModuleType:
 
 
 def describe(error: BaseException) -> str:
-    """The exception with the last line of the law's own code that it passed through."""
+    """Describes an exception, with the last line of the law's own code that it passed through."""
     ours = str(Path(__file__).parent), import_source.__code__.co_filename
     frames = [
         frame

@@ -24,7 +24,7 @@ _MATRIX = 12
 def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
     """Test that each controller hears only its own inverter and its neighbours.
 
-    Runs SCENARIO over MQTT, then checks access, traffic, replay and causality. Exits 1 if any fails.
+    Runs SCENARIO over MQTT, then checks access, traffic, replay, isolation and causality. Exits 1 if any fails.
     """
     from gridchorus._locality.audit import audit
     from gridchorus._report.console import print_table, progress_bar
@@ -45,7 +45,7 @@ def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
     click.echo("\nWho heard whom, in messages delivered:")
     _print_heard(list(spec.cigs), result.heard)
     click.echo()
-    for note in result.notes:
+    for note in (*result.notes, *(limit for found in result.findings for limit in found.limits)):
         click.echo(f"Note: {note}")
     failed = [found for found in result.findings if found.problems]
     for found in failed:
@@ -54,7 +54,7 @@ def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
         if len(found.problems) > _PROBLEMS:
             click.echo(f"{found.check}: and {len(found.problems) - _PROBLEMS:,} more")
     click.echo(
-        f"Failed: {', '.join(found.check for found in failed)}." if failed else "All four checks passed."
+        f"Failed: {', '.join(found.check for found in failed)}." if failed else "All five checks passed."
     )
     return int(bool(failed))
 

@@ -1,6 +1,6 @@
 """Evidence that each controller hears its own inverter and its neighbours, and nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -10,3 +10,5 @@ class Finding:
     check: str
     evidence: str
     problems: list[str]
+    limits: list[str] = field(default_factory=list)
+    """What the check could not show in this run."""

@@ -1,4 +1,4 @@
-"""Runs a scenario once over MQTT, and makes the four checks."""
+"""Runs a scenario once over MQTT, and makes the checks."""
 
 import tempfile
 import time
@@ -12,8 +12,9 @@ from gridchorus._locality import Finding
 from gridchorus._locality.access import check_access
 from gridchorus._locality.causality import Causality
 from gridchorus._locality.graph import Edge, Graph
+from gridchorus._locality.isolation import check_isolation
 from gridchorus._locality.recording import Recording, Tap
-from gridchorus._locality.replay import check_replay
+from gridchorus._locality.replay import Replay
 from gridchorus._locality.traffic import check_traffic, count_deliveries
 from gridchorus._results import wording
 from gridchorus._running.brokers import PRIVATE
@@ -40,16 +41,18 @@ def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick
         )
     if len(spec.cigs) < 2:
         raise InputError(f"{spec.name} has one CIG, so there is nobody to keep it apart from; add another")
-    began = time.monotonic()
+    began = time.time()
     recording, notes = record(spec, broker, progress)
     # No later process does more work than the run did.
-    patience = 60 + 10 * (time.monotonic() - began)
+    patience = 60 + 10 * (time.time() - began)
     plan, graph = make_plan(spec), Graph(spec.communication, spec.events, spec.ticks, spec.link_profiles)
     fields = {name: find_law(cig.control.law).fields for name, cig in spec.cigs.items()}
+    replay = Replay(recording, plan.agents, patience)
     checks: tuple[Callable[[], Finding], ...] = (
         lambda: check_access(broker, plan.links),
         lambda: check_traffic(recording, graph, fields, plan.links.clocks),
-        lambda: check_replay(recording, plan.agents, patience),
+        replay.check,
+        lambda: check_isolation(replay.touched, began, replay.without),
         Causality(recording, plan, spec.events, patience).check,
     )
     findings = []

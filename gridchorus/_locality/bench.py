@@ -1,4 +1,4 @@
-"""Runs controllers on recorded measurements, in a new process with an empty folder and no broker."""
+"""Runs controllers on recorded measurements, in a new process with no broker."""
 
 import os
 import sys
@@ -6,15 +6,18 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
 from msgspec import Struct
 
+from gridchorus._locality.watch import watch
+from gridchorus._locality.watch.log import Touch, read_log
 from gridchorus._simulation.agents import Agents
 from gridchorus_agents.controller import AgentConfig, Controller
-from gridchorus_agents.registry import LawError
+from gridchorus_agents.registry import LawError, locate
 from gridchorus_broker.links import LinksConfig
 from gridchorus_wire.child import Child
 from gridchorus_wire.events import event_from_data
@@ -35,7 +38,9 @@ class Job(Struct, kw_only=True):
     links: LinksConfig | None = None
     """For several agents, who then hear each other."""
     events: list[dict[str, Any]] = []
-    """Those of the links."""
+    """The events that change the links."""
+    hidden: list[str] = []
+    """Files that are to seem absent to one agent alone."""
 
 
 def bits(*values: object) -> bytes:
@@ -52,8 +57,11 @@ def describe_step(step: int) -> str:
     return f"{'setpoints' if step % 2 else 'message'} at tick {step // 2}"
 
 
-def perform(job: Job, patience: float) -> Outputs:
-    """Raises Failure if a law raises, or the process takes more than `patience` seconds."""
+def perform(job: Job, patience: float, touched: list[Touch] | None = None) -> Outputs:
+    """Returns the agents' outputs. What a single agent touches is added to `touched`, even if it fails.
+
+    Raises Failure if a law raises, or the process takes more than `patience` seconds.
+    """
     with tempfile.TemporaryDirectory(prefix="gridchorus-") as name:
         file = Path(name, "job")
         file.write_bytes(encode_config(job))
@@ -64,11 +72,13 @@ def perform(job: Job, patience: float) -> Outputs:
                 if time.monotonic() > deadline:
                     raise Failure(f"{title} did not end within {patience:.0f} s")
                 time.sleep(0.005)
-            if status or not file.exists():
+            if status or not file.with_name("outputs").stat().st_size:
                 raise Failure(child.exit_reason())
         finally:
             child.kill()
-        return msgspec.msgpack.decode(file.read_bytes(), type=Outputs)
+            if touched is not None:
+                touched += read_log(file.with_name("touched"))
+        return msgspec.msgpack.decode(file.with_name("outputs").read_bytes(), type=Outputs)
 
 
 def _alone(job: Job) -> Outputs:
@@ -98,17 +108,18 @@ def _together(job: Job, links: LinksConfig) -> Outputs:
 
 
 def _main(file: Path) -> None:
-    watch_lifeline(lambda: os._exit(1))
     job = decode_config(file.read_bytes(), Job)
-    file.unlink()
-    # Whatever an agent left in the working or the temporary folder during the run is out of reach.
-    os.chdir(file.parent)
-    os.environ["TMPDIR"] = tempfile.tempdir = str(file.parent)
     sys.stdout = sys.stderr  # a law's prints have been seen once already
-    try:
-        file.write_bytes(msgspec.msgpack.encode(_together(job, job.links) if job.links else _alone(job)))
-    except LawError as error:
-        sys.exit(" ".join(str(error).split()))
+    with file.with_name("outputs").open("wb") as outputs:
+        if not job.links:
+            ((name, config),) = job.agents.items()
+            job.agents[name] = config = replace(config, law=locate(config.law))
+            watch(file.with_name("touched"), config.law.rpartition(":")[0], set(job.hidden))
+        watch_lifeline(lambda: os._exit(1))
+        try:
+            outputs.write(msgspec.msgpack.encode(_together(job, job.links) if job.links else _alone(job)))
+        except LawError as error:
+            sys.exit(" ".join(str(error).split()))
 
 
 if __name__ == "__main__":

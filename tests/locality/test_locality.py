@@ -15,7 +15,7 @@ from gridchorus._locality.audit import audit
 from gridchorus._locality.causality import Causality
 from gridchorus._locality.graph import Graph
 from gridchorus._locality.recording import Tap
-from gridchorus._locality.replay import check_replay
+from gridchorus._locality.replay import Replay
 from gridchorus._locality.traffic import check_traffic
 from gridchorus._running.execute import execute
 from gridchorus._running.plan import make_plan
@@ -108,7 +108,9 @@ def options(changes):
 
 
 def results(output):
-    return dict(re.findall(r"^(Access|Traffic|Replay|Causality) +(pass|FAIL)", output, re.MULTILINE))
+    return dict(
+        re.findall(r"^(Access|Traffic|Replay|Isolation|Causality) +(pass|FAIL)", output, re.MULTILINE)
+    )
 
 
 def tapped(spec, folder, broker="auto"):
@@ -136,7 +138,7 @@ def test_faults_restarts_and_new_links_are_local(tmp_path):
     need_broker("mosquitto")
     (tmp_path / "s.yaml").write_text(EVENTFUL)
     output = cli("locality", "s.yaml", "--broker", "mosquitto", cwd=tmp_path).stdout
-    assert list(results(output).values()) == ["pass"] * 4
+    assert list(results(output).values()) == ["pass"] * 5
     assert "from 5 new processes" in output
     assert "10 changes, 6 of them behind a cut" in output
     rows = {line.split()[0]: line.split()[1:] for line in output.splitlines() if line.startswith("cig")}
@@ -150,7 +152,7 @@ def test_the_tutorials_law_is_local_on_the_embedded_broker():
     (command,) = docs.commands(docs.block("docs/controllers.md", "sh", "gridchorus locality"))
     shorter = options(["duration=0.5", "cig_defaults.control.ramp=0.1"])
     output = cli(*command, *shorter, "--broker", "embedded", cwd=ROOT / "examples").stdout
-    assert list(results(output).values()) == ["pass"] * 4
+    assert list(results(output).values()) == ["pass"] * 5
     assert "on embedded" in output
     assert "1, 2 hops away took 1, 3 rounds" in output  # DAPI passes on Ω, a round after it has changed
 
@@ -158,7 +160,10 @@ def test_the_tutorials_law_is_local_on_the_embedded_broker():
 def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
     arguments = options(with_law(tmp_path, "ThroughFile"))
     output = cli("locality", "case1", *arguments, status=1, env=os.environ | {"BOARD": str(tmp_path)}).stdout
-    assert results(output) == {"Access": "pass", "Traffic": "pass", "Replay": "FAIL", "Causality": "FAIL"}
+    assert results(output) == {"Access": "pass", "Traffic": "pass"} | dict.fromkeys(
+        ("Replay", "Isolation", "Causality"), "FAIL"
+    )
+    assert f"Isolation: cig1 wrote to {tmp_path / 'cig1'}" in output
     assert "alone, cig1 did not repeat its setpoints at tick 0" in output
     assert (
         "a change in cig3 from tick 10 showed in cig1's setpoints at tick 10, "
@@ -170,7 +175,7 @@ def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
 def test_a_law_that_talks_through_a_global_fails_causality(shared_global):
     spec, _, recording = shared_global
     plan = make_plan(spec)
-    assert check_replay(recording, plan.agents, 120).problems == []
+    assert Replay(recording, plan.agents, 120).check().problems == []
     (problem,) = Causality(recording, plan, spec.events, 120).check().problems
     assert "shares state between agents" in problem
 
@@ -187,7 +192,7 @@ def test_replay_notices_one_bit(shared_global):
     spec, _, recording = shared_global
     recording = copy.deepcopy(recording)
     recording.turns["cig2"][7].outbox.all["v"] *= 1 + 2**-52
-    (problem,) = check_replay(recording, make_plan(spec).agents, 120).problems
+    (problem,) = Replay(recording, make_plan(spec).agents, 120).check().problems
     assert "cig2 did not repeat its message at tick 7" in problem
 
 

@@ -1,12 +1,16 @@
-"""Runs a user's Python file as a module."""
+"""Runs a user's Python file as a module, and tells a user's code from installed libraries."""
 
 import os
+import site
 import sys
 import zlib
+from functools import cache
+from pathlib import Path
 from types import ModuleType
 
 
 def import_source(source: bytes, file: str) -> ModuleType:
+    """Returns the module that `source` defines. The same source and file give the same module."""
     # Named by content, so that a notebook picks up an edited file.
     name = f"gridchorus_law_{zlib.crc32(os.fsencode(file) + source):08x}"
     if name not in sys.modules:
@@ -18,3 +22,34 @@ def import_source(source: bytes, file: str) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+@cache
+def is_library(file: str | None) -> bool:
+    """Returns whether a file belongs to Python or to an installed package."""
+    folders = [Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages()]
+    real = Path(os.path.realpath(file or "."))
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(real.parts)
+    return installed or any(
+        real.is_relative_to(os.path.realpath(folder))
+        for folder in folders
+        if Path(folder) != Path(sys.prefix)
+    )
+
+
+@cache
+def packages_with(module: str) -> frozenset[str]:
+    """Returns the top-level package of a module, and any others that were installed along with it."""
+    from importlib.util import find_spec
+
+    top = module.partition(".")[0]
+    try:
+        spec = find_spec(top)
+    except (ImportError, ValueError):
+        spec = None
+    if not (spec and is_library(spec.origin)):
+        return frozenset([top])
+    from importlib.metadata import packages_distributions  # slow, and needed for an installed law only
+
+    owners = packages_distributions()
+    return frozenset([top, *(name for name in owners if set(owners[name]) & set(owners.get(top, ())))])
