@@ -24,7 +24,7 @@ _MATRIX = 12
 def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
     """Test that each controller hears only its own inverter and its neighbours.
 
-    Runs SCENARIO over MQTT, then checks access, traffic, replay, isolation and causality. Exits 1 if any fails.
+    Runs SCENARIO over MQTT, and checks access, traffic, replay, isolation and causality. Exits 1 on a fail.
     """
     from gridchorus._locality.audit import audit
     from gridchorus._report.console import print_table, progress_bar
