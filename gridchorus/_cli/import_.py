@@ -1,4 +1,4 @@
-"""`gridchorus import`."""
+"""Defines the command `gridchorus import`."""
 
 from pathlib import Path
 
@@ -33,7 +33,7 @@ from gridchorus._errors import InputError, refuse_existing
     help="Who talks to whom, in the order of --cig.",
 )
 @click.option("--without", multiple=True, metavar="BUS", help="Leave out this bus and what lies beyond it.")
-@click.option("--frequency", metavar="HZ", help="Of a MATPOWER case, which does not state it.")
+@click.option("--frequency", metavar="HZ", help="The frequency of a MATPOWER case, which does not state it.")
 @click.option(
     "--impedance-only",
     is_flag=True,

@@ -1,4 +1,4 @@
-"""A branch as a π section behind an ideal ratio, as pandapower's power flow has it."""
+"""Models each branch as a π section behind an ideal ratio, as pandapower's power flow does."""
 
 import cmath
 import math
@@ -20,25 +20,25 @@ MOVED_CONDUCTANCE = "a negative conductance in a transformer's π equivalent, wh
 
 @dataclass(frozen=True)
 class Section:
-    """Per unit of 1 VA and each end's nominal voltage, so a shunt is the power that it draws."""
+    """A π section is per unit of 1 VA and its buses' nominal voltages, so a shunt is the VA it draws."""
 
     z: complex
     charging: float = 0
-    """The var that its whole capacitance delivers."""
+    """The whole capacitance delivers this many var."""
     shunts: tuple[complex, complex] = (0j, 0j)
-    """What else each end draws."""
+    """Each end draws this much besides the charging."""
     ratio: float = 1
     """The voltage at `a`, divided by this, meets the section."""
     shift: float = 0
-    """Degrees by which `b` lags."""
+    """The voltage at `b` lags by this many degrees."""
     lost: tuple[str, ...] = ()
 
     def drawn(self, end: int, *, charging: bool = False) -> complex:
-        """By the shunts at end 0 or 1, at nominal voltage of its bus."""
+        """Returns the power that the shunts at end 0 or 1 draw at the nominal voltage of that bus."""
         return (self.shunts[end] - 0.5j * self.charging * charging) / (self.ratio**2, 1)[end]
 
     def drawn_while_open(self, end: int) -> complex:
-        """From this end, if the other is open."""
+        """Returns the power that the section draws at end 0 or 1 while its other end is open."""
         near, far = (self.shunts[n] - 0.5j * self.charging for n in (end, 1 - end))
         if not (divider := 1 + self.z.conjugate() * far):
             return complex(math.inf)
@@ -46,7 +46,7 @@ class Section:
 
 
 def section(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
-    """`volts` are the nominal voltages at its ends."""
+    """Returns the π section of a branch whose ends have the nominal voltages `volts`."""
     row = branch.row
     if row.table == "line":
         length, count = row.number("length_km", signed=False), row.count("parallel")
@@ -78,7 +78,7 @@ def _impedance(row: Row) -> Section:
 
 
 def short_circuit_impedance(row: Row, winding: str = "") -> complex:
-    """Per unit of the transformer's own rating."""
+    """Returns a transformer's short-circuit impedance, per unit of its own rating."""
     whole, real = (f"{key}{winding and '_'}{winding}_percent" for key in ("vk", "vkr"))
     size, r = row.number(whole, signed=False) / 100, row.number(real) / 100
     if abs(r) > size:
@@ -124,7 +124,7 @@ def _transformer(net: Net, row: Row, volts: tuple[float, float]) -> Section:
 
 
 def _winding(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
-    """One arm of the star that has the three short-circuit impedances. The star point is on the high side."""
+    """Returns one arm of a three-winding transformer's star, whose centre is at the high voltage."""
     row, winding = branch.row, branch.winding
     ratings = [1e6 * row.number(f"sn_{side}_mva", positive=True) for side in _WINDINGS]
     # vk_hv is between hv and mv, vk_mv between mv and lv, and vk_lv between lv and hv.
@@ -170,7 +170,7 @@ def _winding(net: Net, branch: Branch, volts: tuple[float, float]) -> Section:
 def _tapped(
     own: Section, rated: tuple[complex, complex], volts: tuple[float, float], shift: float, lost: list[str]
 ) -> Section:
-    """From values per unit of the windings' `rated` voltages, which include the taps."""
+    """Refers a section from the windings' `rated` voltages, taps included, to the buses' `volts`."""
     high, low = rated[0] / volts[0], rated[1] / volts[1]
     square = abs(low) ** 2
     shift += math.degrees(cmath.phase(high / low))
@@ -179,7 +179,7 @@ def _tapped(
 
 
 def _tap(net: Net, row: Row, changer: str, sides: tuple[str, ...], lost: list[str]) -> tuple[str, complex]:
-    """The winding that is tapped, and the factor on its voltage."""
+    """Returns the winding that a tap changer acts on, and the factor on its voltage."""
     if row.flag("tap_dependent_impedance"):
         lost.append("the change of a transformer's impedance with its tap")
     if changer == "tap" and (entry := _at_tap(net, row)):
@@ -216,7 +216,7 @@ def _at_tap(net: Net, row: Row) -> Row | None:
 
 
 def characteristic(net: Net, row: Row, table: str, column: str) -> Row:
-    """The entry of a table for the step that `row` is at."""
+    """Returns the entry of a characteristic table for the step that `row` is at."""
     key = row.whole("id_characteristic_table"), row.number(column)
     found = [entry for entry in net[table] if (entry.whole("id_characteristic"), entry.number("step")) == key]
     if len(found) != 1:

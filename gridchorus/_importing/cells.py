@@ -1,7 +1,7 @@
-"""A row of a network's table. Every cell is read here, as one type, and refused by name if it is another."""
+"""Reads each cell of a network's tables as one type, and refuses it by name if it is another."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +11,13 @@ from gridchorus_wire.units import LARGEST, SCALE, in_scale
 
 
 def as_index(cell: Any) -> int | None:
-    """pandas stores a column of whole numbers as floats once it has had a gap, so 3.0 is an index too."""
+    """Returns the cell as a whole number, or None. pandas stores 3 as 3.0 in a column that had a gap."""
     return int(cell) if type(cell) is int or (type(cell) is float and cell.is_integer()) else None
 
 
 @dataclass(frozen=True)
 class Unusable:
-    """A cell that is no number, text or truth value, such as a date."""
+    """This stands for a cell that is no number, text or truth value, such as a date."""
 
     what: str
 
@@ -30,19 +30,25 @@ def describe(cell: Any) -> str:
     return f"the text {quote(cell)}" if isinstance(cell, str) else shorten(json.dumps(cell))
 
 
+def check_scale(numbers: Iterable[float], finding: str, remedy: str) -> None:
+    """Refuses numbers that follow from the cells, if a scenario cannot hold one of them."""
+    if not all(map(in_scale, numbers)):
+        raise InputError(f"{finding}, which is outside {SCALE}; {remedy}")
+
+
 def _empty(cell: Any) -> bool:
     return cell is None or cell != cell
 
 
 @dataclass(frozen=True)
 class Row:
-    """A `default` stands for a column that the table lacks, and never for an empty cell."""
+    """A row holds one element. A `default` stands for a missing column, and never for an empty cell."""
 
     table: str
     index: int
     _cells: dict[str, Any]
     label: str = ""
-    """What the user's file calls it, if not by table and index."""
+    """Messages use this name for the row, where the user's file has no table and index for it."""
 
     def __str__(self) -> str:
         if self.label:
@@ -52,7 +58,7 @@ class Row:
 
     @property
     def name(self) -> str:
-        """Empty unless the cell holds a text or a number."""
+        """Returns the element's name, which is empty unless the cell holds a text or a number."""
         cell = self._cells.get("name")
         return " ".join(str(cell).split()) if type(cell) in (str, int, float) and not _empty(cell) else ""
 
@@ -61,18 +67,18 @@ class Row:
         return self.truth("in_service", default=True)
 
     def filled(self) -> list[str]:
-        """The columns whose cell is not empty."""
+        """Returns the columns whose cell is not empty."""
         return [column for column, cell in self._cells.items() if not _empty(cell)]
 
     def has(self, column: str) -> bool:
-        """Whether the table has this column."""
+        """Tells whether the row's table has this column."""
         return column in self._cells
 
     def changed(self, **cells: Any) -> "Row":
         return replace(self, _cells=self._cells | cells)
 
     def flag(self, column: str) -> bool:
-        """A truth value that pandapower leaves empty for false."""
+        """Returns a truth value that pandapower leaves empty for false."""
         return column in self.filled() and self.truth(column, default=False)
 
     def truth(self, column: str, *, default: bool) -> bool:
@@ -95,7 +101,7 @@ class Row:
         return float(cell)
 
     def optional(self, column: str, default: float = 0, *, signed: bool = True) -> float:
-        """A number that pandapower leaves empty where it does not apply."""
+        """Returns a number that pandapower leaves empty where it does not apply."""
         return default if _empty(self._cells.get(column)) else self.number(column, signed=signed)
 
     def within(self, column: str, low: float, high: float) -> float:
@@ -122,12 +128,12 @@ class Row:
         return cell
 
     def optional_choice(self, column: str, known: Collection[str]) -> str:
-        """Empty if the cell is. pandapower turns some empty cells of such columns into text."""
+        """Returns one of `known`, or "" for an empty cell, which pandapower may have stored as text."""
         cell = self._cells.get(column)
         return "" if _empty(cell) or cell in ("", "nan", "None") else self.choice(column, known)
 
     def reference(self, column: str, table: str, indices: Collection[int]) -> int:
-        """The index of a row of another table."""
+        """Returns the index of the row of another table that this cell points to."""
         index = as_index(self._cells.get(column))
         if index is None:
             raise self._refusal(column, f"the index of a {table}, which is a whole number")
@@ -136,7 +142,7 @@ class Row:
         return index
 
     def bus_indices(self) -> list[int]:
-        """The buses that a row of any table seems to name. Good only for listing what is left out."""
+        """Returns the buses that a row of any table seems to name, for listing what is left out."""
         cells = (cell for column, cell in self._cells.items() if column == "bus" or column.endswith("_bus"))
         return [index for index in map(as_index, cells) if index is not None]
 

@@ -1,4 +1,4 @@
-"""CIGs for a feeder: the hardware of the shipped cases, scaled per unit to each rating and the voltage."""
+"""Designs a feeder's CIGs by scaling the hardware of a shipped case to each rating and the voltage."""
 
 import math
 from collections import Counter
@@ -30,7 +30,7 @@ def links(names: Sequence[str], graph: str) -> list[tuple[str, str]]:
 def droop_cigs(
     case: Spec, ratings: Sequence[float], voltage: float, frequency: float, graph: Sequence[tuple[str, str]]
 ) -> list[dict[str, Any]]:
-    """Under `pfqv`, which sets the voltage itself and so needs no load to lean on."""
+    """Returns the settings of CIGs under the law `pfqv`, which sets the voltage whatever the load."""
     omega = math.tau * frequency
     degree = max(Counter(name for link in graph for name in link).values(), default=0)
     # A round may move a CIG at most half way to its neighbours and the reference, or it would overshoot.
@@ -61,12 +61,13 @@ def droop_cigs(
 def dispatch_cigs(
     case: Spec, ratings: Sequence[float], voltage: float, demand: float
 ) -> list[dict[str, Any]]:
-    """Like the first CIG of `case`, with `demand`, in W, shared in proportion to the ratings."""
+    """Returns the settings of CIGs like the first of `case`, which share `demand` W by their ratings."""
     cig = next(iter(case.cigs.values()))
     law, average = cig.control.settings, cig.control.settings.average_voltage
     volts = voltage / case.grid.voltage
     # V goes with the root of P, so a watt moves it in inverse proportion to the power carried.
     average_ki = average.ki * demand / len(ratings) / law.p_nom / volts
+    averaging = {"start": average.start, "period": average.period, "ki": average_ki}
     cigs: list[dict[str, Any]] = []
     for rating in ratings:
         power = rating / cig.rating
@@ -78,12 +79,7 @@ def dispatch_cigs(
             "droop": law.droop / power,
             "power_loop": {"ki": law.power_loop.ki, "epsilon": law.power_loop.epsilon * power / volts},
             "frequency": {"coupling": law.frequency.coupling, "pinning": 0 if cigs else 1},
-            "average_voltage": {
-                "start": average.start,
-                "period": average.period,
-                "ki": average_ki,
-                "share": rating / fmean(ratings),
-            },
+            "average_voltage": averaging | {"share": rating / fmean(ratings)},
         }
         settings = _hardware(case, rating, voltage) | {"control": control}
         cigs.append(_checked(settings, voltage, f" and a load of {demand:g} W"))

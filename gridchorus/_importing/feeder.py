@@ -1,4 +1,4 @@
-"""What both forms of the import share: the island's buses and names, and the list of what stays behind."""
+"""Holds what both forms of the import share: the island's buses and names, and what is left out."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,28 +6,27 @@ from typing import Any, ClassVar
 
 from gridchorus._errors import InputError
 from gridchorus._importing.branches import Section, section
-from gridchorus._importing.cells import Row
+from gridchorus._importing.cells import Row, check_scale
 from gridchorus._importing.injections import GENERATORS, LOADS, injections
 from gridchorus._importing.known import is_powerless, unknown_columns
 from gridchorus._importing.omissions import Omissions
 from gridchorus._importing.tables import OPTIONS, Net
 from gridchorus._importing.topology import BRANCHES, Branch, Topology
 from gridchorus._scenario import limits
-from gridchorus_wire.units import SCALE, in_scale
 
 Part = tuple[Row, str]
-"""An element, and a word for one of several devices that it becomes."""
+"""A part is an element, with a word for one of the several devices that it becomes."""
 _DRAWINGS = ("bus_geodata", "line_geodata")
 
 
 class Feeder:
-    """The island's devices as a scenario holds them. All is referred to the voltage of the highest CIG."""
+    """A feeder holds the island's devices, referred to the nominal voltage of the highest CIG."""
 
     branch_tables: ClassVar[tuple[str, ...]]
     bus_tables: ClassVar[tuple[str, ...]]
-    """Together, the tables that are converted. The others are only listed."""
+    """The tables of branches and of elements at a bus are converted. The others are only listed."""
     lookup_tables: ClassVar[tuple[str, ...]] = ()
-    """The tables that hold no elements, and are applied to those of other tables."""
+    """These tables hold no elements, and are applied to those of other tables."""
     meanings: ClassVar = {"ext_grid": "connection to the main grid, since the scenario is an island"}
     numeric_bus_names: ClassVar[bool]
 
@@ -37,10 +36,10 @@ class Feeder:
         self.omissions = Omissions()
         self.warnings: list[str] = []
         self.bus: dict[int, str] = {}
-        """The scenario's name for each bus of the island."""
+        """This gives the scenario's name for each bus of the island."""
         self.devices: dict[str, dict[str, dict[str, Any]]] = {"lines": {}, "loads": {}, "generators": {}}
         self.origins: dict[str, Row] = {}
-        """The element behind each of the scenario's keys."""
+        """This gives the element behind each of the scenario's keys."""
         self.convert()
         self._list_the_rest()
 
@@ -55,12 +54,12 @@ class Feeder:
         self.origins[f"grid.{section}.{name}"] = row
 
     def powers(self, section: str) -> list[tuple[str, complex]]:
-        """The bus and the power of each load or generator that is on."""
+        """Returns the bus and the power of each load or generator that is on."""
         devices = self.devices[section].values()
         return [(one["bus"], complex(one["p"], one["q"])) for one in devices if one.get("on", True)]
 
     def add_lines(self, lines: Sequence[tuple[Branch, complex, dict[str, float]]]) -> None:
-        """From each branch's impedance, in ohms, and its further settings. This also names the buses."""
+        """Names the buses, and adds a line for each branch from its impedance in ohms and other settings."""
         topology = self.topology
         for branch, z, _ in lines:
             self._check_impedance(branch, z)
@@ -81,11 +80,8 @@ class Feeder:
                 self.omissions.add("open switches between buses, and branches that a tie shorts", branch.row)
 
     def check_power(self, row: Row, power: complex) -> None:
-        if not (in_scale(power.real) and in_scale(power.imag)):
-            raise InputError(
-                f"{row} comes to {power.real:g} W and {power.imag:g} var, which is outside {SCALE}; "
-                "correct the cells that give its power"
-            )
+        finding = f"{row} comes to {power.real:g} W and {power.imag:g} var"
+        check_scale([power.real, power.imag], finding, "correct the cells that give its power")
 
     def _check_impedance(self, branch: Branch, z: complex) -> None:
         if z.real < 0 or z.imag < 0:
@@ -93,16 +89,12 @@ class Feeder:
                 f"{branch.row} has a negative resistance or reactance, and lines are RL only; "
                 "correct it, or leave out one of its buses with --without"
             )
-        if not (in_scale(z.real) and in_scale(z.imag)):
-            buses = self.topology.buses
-            raise InputError(
-                f"{branch.row} comes to r = {z.real:g} and x = {z.imag:g} ohm, which is outside {SCALE}; "
-                f"correct its cells, or the nominal voltages of {buses[branch.b]} and "
-                f"{buses[self.topology.top]}, which it is scaled by"
-            )
+        low, top = (self.topology.buses[bus] for bus in (branch.b, self.topology.top))
+        remedy = f"correct its cells, or the nominal voltages of {low} and {top}, which it is scaled by"
+        check_scale([z.real, z.imag], f"{branch.row} comes to r = {z.real:g} and x = {z.imag:g} ohm", remedy)
 
     def drawn(self, row: Row) -> list[complex] | None:
-        """By an element that is left out. A cell of the wrong type refuses nothing here, but gives None."""
+        """Returns the powers that an element that is left out would draw, or None if they are unknown."""
         try:
             if row.table in (*LOADS, *GENERATORS) and row.in_service:
                 (bus,) = self.topology.ends(row)
@@ -117,12 +109,10 @@ class Feeder:
     def _list_the_rest(self) -> None:
         topology, lose = self.topology, self.omissions.add
         converted = ("bus", *self.branch_tables, *self.bus_tables)
+        referred = f"other voltage levels: these buses are referred to {self.voltage:g} V"
         for bus in sorted(topology.kept):
             if topology.voltage(bus) != self.voltage:
-                lose(
-                    f"other voltage levels: these buses are referred to {self.voltage:g} V",
-                    topology.buses[bus],
-                )
+                lose(referred, topology.buses[bus])
         for row in (branch.row for branch in topology.branches):
             if "max_i_ka" in row.filled():
                 lose("current ratings of lines", row)
@@ -144,7 +134,7 @@ class Feeder:
 
 
 def names(parts: Iterable[Part], *, numeric: bool = False, taken: Iterable[str] = ()) -> list[str]:
-    """The network's own names where they can serve, else the like of `line7`."""
+    """Returns the network's own name for each part where it can serve, and else the like of `line7`."""
     pairs = [
         (f"{row.name} {word}".strip() if row.name else "", f"{row.table}{row.index}{word and '_'}{word}", row)
         for row, word in parts

@@ -1,29 +1,27 @@
-"""The usual form of the import: all of the network that a balanced scenario can hold."""
+"""Converts all of a network that a balanced scenario can hold, which is the usual form of the import."""
 
 import math
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 from gridchorus._errors import InputError
 from gridchorus._importing.branches import CLIPPED_STAR, IGNORED_IRON, IGNORED_STAR_TAP, Section
-from gridchorus._importing.cells import Row
+from gridchorus._importing.cells import Row, check_scale
 from gridchorus._importing.feeder import Feeder, names
 from gridchorus._importing.injections import GENERATORS, LOADS, Injection, injections, shares
 from gridchorus._importing.known import unknown_columns
 from gridchorus._importing.tables import OPTIONS
 from gridchorus._importing.topology import BRANCHES, Branch
-from gridchorus_wire.units import SCALE, in_scale
+from gridchorus_wire.graphs import hops
 
 _SIMPLIFIED = {
-    "asymmetric_load": "unbalance, as the three phases are summed",
-    "asymmetric_sgen": "unbalance, as the three phases are summed",
+    **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), "unbalance, as the three phases are summed"),
     "motor": "the dynamics of motors, which became constant-power loads",
     "storage": "capacity and charge of storage, which became generators that hold their power",
     "gen": "voltage control by generators, which hold their P and Q",
     "xward": "the voltage source of extended wards",
 }
 _REGULATING = ("gen", "xward")
-"""Only a power flow would tell the Q with which these hold a voltage."""
+"""Only a power flow would tell the Q with which the elements of these tables hold a voltage."""
 
 
 class _Device(NamedTuple):
@@ -98,20 +96,15 @@ class FullFeeder(Feeder):
                     "correct its voltages, tap or impedance"
                 )
             further["ratio"] = found.ratio
-        if found.charging and not self._open_ended(branch):
+        # The charging of a line that is open at one end becomes a load instead.
+        if found.charging and (branch.closed or len({branch.a, branch.b} - branch.opened) != 1):
             further["c"] = found.charging / (math.tau * self.net.frequency * self.voltage**2)
-            if not in_scale(further["c"]):
-                raise InputError(
-                    f"{row} comes to {further['c']:g} F, which is outside {SCALE}; "
-                    "correct its length or capacitance"
-                )
+            finding = f"{row} comes to {further['c']:g} F"
+            check_scale([further["c"]], finding, "correct its length or capacitance")
         return branch, found.z * self.voltage**2, further
 
-    def _open_ended(self, branch: Branch) -> bool:
-        return len({branch.a, branch.b} - branch.opened) == 1 and not branch.closed
-
     def _add_shunts(self, sections: list[tuple[Branch, Section]]) -> None:
-        """What a branch draws becomes impedance loads, unless a line's `c` holds it."""
+        """Adds impedance loads for what the branches draw, except for what a line's `c` holds."""
         for branch, found in sections:
             merged = self.bus[branch.a] == self.bus[branch.b]
             if merged and branch.closed and not math.isclose(found.ratio, 1):
@@ -131,9 +124,8 @@ class FullFeeder(Feeder):
 
     def _add_element(self, row: Row, bus: int) -> None:
         lose, on = self.omissions.add, row.in_service
-        if row.table == "gen" and (
-            row.flag("slack") or self.bus[bus] in map(self.bus.get, self.topology.cigs)
-        ):
+        at_cig = self.bus[bus] in map(self.bus.get, self.topology.cigs)
+        if row.table == "gen" and (row.flag("slack") or at_cig):
             lose("generators that are the slack, or whose place a CIG takes", row, self.drawn(row))
             return
         if row.table in _SIMPLIFIED:
@@ -159,13 +151,9 @@ class FullFeeder(Feeder):
             self.check_power(row, part.drawn)
             # The margin keeps the power within the rating once both are rounded.
             size = rating if abs(part.drawn) < rating * (1 - 1e-6) else float(f"{1.01 * abs(part.drawn):.3g}")
-            settings = {
-                "bus": self.bus[bus],
-                "rating": size,
-                "p": 0 - part.drawn.real,
-                "q": 0 - part.drawn.imag,
-            }
-            self._generators.append(_Device(row, part.part, settings | {"on": on}))
+            p, q = 0 - part.drawn.real, 0 - part.drawn.imag
+            settings = {"bus": self.bus[bus], "rating": size, "p": p, "q": q, "on": on}
+            self._generators.append(_Device(row, part.part, settings))
 
     def _add_load(self, row: Row, bus: int, part: Injection, *, on: bool) -> None:
         self.check_power(row, part.drawn)
@@ -174,23 +162,20 @@ class FullFeeder(Feeder):
         self._loads.append(_Device(row, part.part, settings))
 
     def _check_shifts(self, sections: list[tuple[Branch, Section]]) -> None:
-        """A phase shift only turns the angles behind it, unless the shifts round a loop do not cancel."""
-        onward = defaultdict(list)
+        """Lists the phase shifts, which only turn angles, and warns if they do not cancel round a loop."""
+        steps = []
         for branch, found in sections:
             if found.shift:
                 self.omissions.add("phase shift of transformers", branch.row)
             if branch.closed:
-                onward[branch.a].append((branch.b, found.shift, branch.row))
-                onward[branch.b].append((branch.a, -found.shift, branch.row))
-        lag, queue = {self.topology.top: 0.0}, [self.topology.top]
-        for bus in queue:
-            for other, shift, row in onward[bus]:
-                if other not in lag:
-                    lag[other] = lag[bus] + shift
-                    queue.append(other)
-                elif (left := abs(math.remainder(lag[bus] + shift - lag[other], 360))) > 1e-6:
-                    self.warnings.append(
-                        f"the phase shifts round the loop through {row} add up to {left:.3g}°, "
-                        "and the current that this drives is missing; open the loop"
-                    )
-                    return
+                a, b, row = branch.a, branch.b, branch.row
+                steps += [(a, b, found.shift, row), (b, a, -found.shift, row)]
+        lag = {self.topology.top: 0.0}
+        distance = hops(lag, [step[:2] for step in steps])
+        for a, b, shift, row in sorted(steps, key=lambda step: distance[step[0]]):
+            if (left := abs(math.remainder(lag.setdefault(b, lag[a] + shift) - lag[a] - shift, 360))) > 1e-6:
+                self.warnings.append(
+                    f"the phase shifts round the loop through {row} add up to {left:.3g}°, "
+                    "and the current that this drives is missing; open the loop"
+                )
+                return

@@ -1,4 +1,4 @@
-"""The simple form of the import: series RL lines, and loads as RL impedances."""
+"""Converts a network to series RL lines and RL loads, which is the simple form of the import."""
 
 import math
 from typing import ClassVar

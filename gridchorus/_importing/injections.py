@@ -1,4 +1,4 @@
-"""What the elements at one bus draw or deliver, as pandapower's balanced power flow has it."""
+"""Finds what the elements at a bus draw or deliver, as pandapower's balanced power flow does."""
 
 import math
 from typing import NamedTuple
@@ -14,15 +14,15 @@ GENERATORS = ("sgen", "asymmetric_sgen", "gen", "storage")
 
 class Injection(NamedTuple):
     drawn: complex
-    """VA, at nominal voltage."""
+    """The element draws this many VA at nominal voltage."""
     constant_power: float = 1
     constant_current: float = 0
     part: str = ""
-    """Tells apart those of one element."""
+    """This word tells apart the injections of one element."""
 
 
 def injections(net: Net, row: Row, volts: float) -> list[Injection]:
-    """`volts` is the nominal voltage of its bus."""
+    """Returns what an element draws at a bus whose nominal voltage is `volts`."""
     if row.table == "shunt":
         return [Injection(_shunt(net, row, volts), 0)]
     if row.table in ("ward", "xward"):

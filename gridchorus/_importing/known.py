@@ -1,4 +1,4 @@
-"""The columns, options and tables whose effect on a power flow is known. The import lists all others.
+"""Names the columns, options and tables whose effect on a power flow is known. The import lists all others.
 
 These follow the source of pandapower 3.5. Patterns are regular expressions, separated by spaces.
 """
@@ -41,7 +41,7 @@ _HANDLED = {
     "algorithm init.* max_iteration tolerance_mva numba lightsim2grid use_umfpack permc_spec recycle v_debug "
     "check_connectivity calculate_voltage_angles trafo_loading only_v_results distributed_slack delta(_q)?",
 }
-"""What is applied, or listed under a heading of its own, by table."""
+"""These columns of each table are applied, or are listed under a heading of their own."""
 _COMMON = (
     "in_service name description type std_type zone geo coords "
     # Ratings and limits

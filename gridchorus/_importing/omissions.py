@@ -1,4 +1,4 @@
-"""What a scenario does not represent, and how much power that is."""
+"""Lists what a scenario does not represent, and how much power that is."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -12,12 +12,12 @@ _SHOWN = 3
 
 @dataclass
 class Power:
-    """Sums at nominal voltage, in VA. Each element counts by the sign of its P or, with no P, of its Q."""
+    """These sums are in VA at nominal voltage. An element counts by the sign of its P, or else of its Q."""
 
     drawn: complex = 0j
     delivered: complex = 0j
     unknown: int = 0
-    """How many elements are not in the sums."""
+    """This many elements are not in the sums."""
 
     def add(self, powers: Iterable[complex] | None) -> None:
         self.unknown += powers is None
@@ -28,23 +28,20 @@ class Power:
                 self.delivered -= power
 
     def __str__(self) -> str:
-        parts = [
-            f"{in_kilo(power)} {verb}"
-            for power, verb in ((self.drawn, "drawn"), (self.delivered, "delivered"))
-            if power
-        ]
+        sums = {"drawn": self.drawn, "delivered": self.delivered}
+        parts = [f"{in_kilo(power)} {verb}" for verb, power in sums.items() if power]
         return "; ".join(parts + ([f"{self.unknown} of unknown power"] if self.unknown else []))
 
 
 @dataclass
 class Omissions:
     elements: dict[str, list[str]] = field(default_factory=dict)
-    """By what is not represented."""
+    """The elements are grouped by what is not represented of them."""
     powers: dict[str, Power] = field(default_factory=dict)
     total: Power = field(default_factory=Power)
 
     def add(self, what: str, element: Row | str, drawn: Sequence[complex] | None = ()) -> None:
-        """`drawn` is the power that goes missing with it, or None if that is not known."""
+        """Lists an element under `what`. `drawn` is the power that goes missing, or None if unknown."""
         listed = self.elements.setdefault(what, [])
         if listed[-1:] != [str(element)]:
             listed.append(str(element))
@@ -52,7 +49,7 @@ class Omissions:
         self.total.add(drawn)
 
     def summary(self) -> str:
-        """For the terminal, with a few elements of each kind."""
+        """Returns the list for the terminal, with a few elements of each kind."""
         lines = ["Not represented (the file lists every element):"]
         for what, elements in self.elements.items():
             more = f" and {len(elements) - _SHOWN} more" if len(elements) > _SHOWN else ""

@@ -1,19 +1,21 @@
-"""The CIGs' ratings, if none is given."""
+"""Chooses the CIGs' ratings if the user gives none."""
 
 import math
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
 
 from gridchorus._importing.feeder import Feeder
 
 HEADROOM = 1.5
-"""A rating over the apparent power that it is sized for."""
+"""A rating is this many times the apparent power that it is sized for."""
 _SOURCE = 0.01
-"""The impedance behind which each CIG holds its bus while the shares are found, per unit of its power."""
+"""While the shares are found, each CIG holds its bus behind this source impedance, per unit."""
 _SMALLEST = 0.1
-"""Of the mean rating."""
+"""No rating is less than this share of the mean rating."""
 _STIFFEST = 1e-6
-"""Of that impedance. A shorter line would make the solution inaccurate."""
+"""No line counts as less than this share of the source impedance, to keep the solution accurate."""
 
 
 def equal(feeder: Feeder) -> list[float]:
@@ -22,14 +24,11 @@ def equal(feeder: Feeder) -> list[float]:
 
 
 def local(feeder: Feeder) -> list[float]:
-    """Each CIG can carry its part of the load alone, of the generation alone, or of both.
+    """Returns ratings at which each CIG can carry its part of the load, of the generation, or of both.
 
     Its part is what would flow to it if all CIGs had one voltage. As they share P by rating, that keeps
     small the power that crosses the grid, and the Q that circulates to drive it.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.linalg import splu
-
     buses = {name: n for n, name in enumerate(dict.fromkeys(feeder.bus.values()))}
     cigs = [buses[feeder.bus[bus]] for bus in feeder.topology.cigs]
     powers = np.zeros((len(buses), 3), complex)
@@ -46,8 +45,7 @@ def local(feeder: Feeder) -> list[float]:
             entries += [(a, a, y), (b, b, y), (a, b, -y), (b, a, -y)]
             charging[[a, b]] -= 0.5j * math.tau * feeder.net.frequency * line.get("c", 0) * feeder.voltage**2
     rows, columns, values = zip(*entries, strict=True)
-    load, generation, idle = (
-        splu(coo_array((values, (rows, columns)), dtype=complex).tocsc()).solve(powers)[cigs].T
-    )
+    admittance = coo_array((values, (rows, columns)), dtype=complex).tocsc()
+    load, generation, idle = splu(admittance).solve(powers)[cigs].T
     sizes = abs(np.array([load, load + idle, idle - generation, load + idle - generation])).max(axis=0)
     return [float(f"{HEADROOM * size:.2g}") for size in np.maximum(sizes, _SMALLEST * sizes.mean())]

@@ -4,7 +4,7 @@ from gridchorus._errors import InputError
 from gridchorus._importing.feeder import Feeder
 
 NAME = "imported"
-"""Of the scenario while it is read. The reader begins each of its findings with it."""
+"""The scenario has this name while it is read, and the reader begins each finding with it."""
 _SIZING = "check --rating, the nominal voltage of the CIGs' buses, and the sizes of the loads"
 
 
@@ -17,9 +17,8 @@ def naming_elements(error: InputError, feeder: Feeder) -> InputError:
         subjects[f"cigs.cig{n}"] = f"the CIG at {topology.buses[bus]}", _SIZING
     subjects["grid.frequency"] = "the network", "correct its f_hz, or --frequency"
     subjects["grid.voltage"] = str(topology.buses[topology.top]), "correct its nominal voltage"
-    return (
-        InputError("\n  ".join(_reworded(finding, subjects) for finding in findings)) if findings else error
-    )
+    reworded = "\n  ".join(_reworded(finding, subjects) for finding in findings)
+    return InputError(reworded) if findings else error
 
 
 def _reworded(finding: str, subjects: dict[str, tuple[str, str]]) -> str:

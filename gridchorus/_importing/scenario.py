@@ -20,7 +20,7 @@ from gridchorus._scenario.scalars import number
 from gridchorus_wire.units import Quantity
 
 _SETTLING = 25
-"""Seconds that the gains need from a dead grid, with a margin."""
+"""The CIGs settle from a dead grid within this many seconds, with a margin."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Imported:
     spec: Spec
     omissions: Omissions
     warnings: list[str]
-    """Where the scenario's power flow is not the network's."""
+    """Each warning says where the scenario's power flow is not the network's."""
 
     def text(self) -> str:
-        """The file. Its opening comment names every element that is not represented."""
+        """Returns the scenario file, whose opening comment names every element that is not represented."""
         warnings = "".join(f"# {warning}\n" for warning in self.warnings)
         text = warnings + self.omissions.comment() + dump_template(self.spec)
         if (size := len(text.encode())) > limits.FILE_BYTES:
@@ -88,7 +88,7 @@ def import_net(
 
 
 def outlook(spec: Spec) -> list[str]:
-    """Where the scenario will settle, and what is wrong with that."""
+    """Returns lines that say where the scenario will settle, and what is wrong with that."""
     try:
         point = steady_state(spec, spec.duration)
     except NeedsRun as error:
@@ -102,9 +102,7 @@ def outlook(spec: Spec) -> list[str]:
         f"Together they deliver {in_kilo(power)}.",
     ]
     if max(abs(v - 1) for v in voltages) > spec.grid.bands.voltage:
-        lines.append(
-            "Warning: some voltages are out of band; put CIGs nearer the loads, rated to match them."
-        )
+        lines.append("Warning: some voltages are out of band; put CIGs nearer the loads, rated to match.")
     if loading > 1:
         lines.append("Warning: the CIGs are overloaded; raise --rating, or add CIGs.")
     return lines

@@ -1,4 +1,4 @@
-"""A network as plain tables, with pandapower's names and units."""
+"""Holds a network as plain tables, with pandapower's names and units."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -10,17 +10,17 @@ from gridchorus._importing.cells import Row, as_index, describe
 
 SAVE = "save the network with pandapower.to_json, version 2 or later"
 OPTIONS = "user_pf_options"
-"""The options of pandapower's power flow, which every reader gives as a table of one row."""
+"""Every reader gives the options of pandapower's power flow as a table of this name, with one row."""
 
 
 @dataclass(frozen=True)
 class Net:
     source: str
-    """As the user named it."""
+    """The user named the network by this path or function."""
     frequency: float
     tables: dict[str, list[Row]]
     faults: dict[str, str] = field(default_factory=dict)
-    """Cause and remedy for each table that cannot be converted. That matters only once it is asked for."""
+    """This holds cause and remedy for each unusable table, which is refused only once it is asked for."""
 
     def __getitem__(self, table: str) -> list[Row]:
         if table in self.faults:
@@ -36,12 +36,12 @@ class Net:
 
     @property
     def unread(self) -> list[str]:
-        """The tables that hold something, but not as numbered rows."""
+        """Returns the tables that hold something, but not as numbered rows."""
         return [table for table in self.faults if table not in self.tables]
 
 
 def from_frames(source: str, frequency: Any, frames: Mapping[str, Any]) -> Net:
-    """A frame has `columns`, `index` and `data`, like pandas' `split` form.
+    """Builds a network from frames, which have `columns`, `index` and `data` like pandas' `split` form.
 
     A reader gives None for a table in another form, or a ValueError that says what is wrong with it.
     """
@@ -69,23 +69,20 @@ def repeated(keys: Iterable[object]) -> list[object]:
 
 
 def _rows(table: str, frame: Any) -> list[Row]:
-    """Raises ValueError, with cause and remedy, unless the frame holds numbered rows."""
+    """Returns a frame's numbered rows, or raises ValueError with cause and remedy."""
     if frame is None:
         raise ValueError(f"is not stored as numbered rows; give it a plain index, and {SAVE}")
-    match frame:
-        case {"columns": list(columns), "index": list(labels), "data": list(data)} if len(labels) == len(
-            data
-        ):
-            columns = [str(column) for column in columns]
-        case ValueError():
-            raise frame
-        case _:
-            raise ValueError(f"is damaged; {SAVE}")
+    if isinstance(frame, ValueError):
+        raise frame
+    parts: list[Any] = [isinstance(frame, dict) and frame.get(key) for key in ("columns", "index", "data")]
+    columns, labels, data = parts
+    if not all(isinstance(part, list) for part in parts) or len(labels) != len(data):
+        raise ValueError(f"is damaged; {SAVE}")
     rows = []
     for label, cells in zip(labels, data, strict=True):
         if (index := as_index(label)) is None:
             raise ValueError(f"has a row whose index is {describe(label)}; give each row a whole number")
         if not isinstance(cells, list) or len(cells) != len(columns):
             raise ValueError(f"has not one cell for each column in row {index}; {SAVE}")
-        rows.append(Row(table, index, dict(zip(columns, cells, strict=True))))
+        rows.append(Row(table, index, dict(zip(map(str, columns), cells, strict=True))))
     return rows

@@ -1,15 +1,14 @@
-"""Which buses of a network make up the island."""
+"""Finds the buses and branches of a network that make up the island."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
-from gridchorus._importing.cells import Row
+from gridchorus._importing.cells import Row, check_scale
 from gridchorus._importing.tables import Net
-from gridchorus._scenario.graphs import parts
+from gridchorus_wire.graphs import hops, parts
 from gridchorus_wire.mistakes import nearest, quote
-from gridchorus_wire.units import SCALE, in_scale
 
 _ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -20,21 +19,21 @@ _ENDS = {
 }
 BRANCHES = tuple(_ENDS)
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-"""By a switch's `et`: the table that its `element` is in."""
+"""A switch's `et` names the table that its `element` is in."""
 _SAME_LEVEL = 1.15
 """Nominal voltages within this ratio are one level, as on the two sides of a voltage regulator."""
 
 
 class Branch(NamedTuple):
-    """A line, a switch between buses, or a transformer or winding with its high side at `a`."""
+    """A branch is a line, a switch between buses, or a transformer or winding with its high side at `a`."""
 
     row: Row
     a: int
     b: int
     opened: frozenset[int] = frozenset()
-    """The buses that it is disconnected from."""
+    """The branch is disconnected from these buses."""
     winding: str = ""
-    """Of a three-winding transformer: hv, mv or lv. Its other end is the star point."""
+    """A three-winding transformer has a branch from its star point for each of hv, mv and lv."""
 
     @property
     def closed(self) -> bool:
@@ -47,14 +46,12 @@ class Topology:
     It goes up only if the CIGs cannot reach each other without. Only the branches in `tables` count.
     """
 
-    def __init__(
-        self, net: Net, cigs: Sequence[str], without: Sequence[str], tables: Sequence[str] = BRANCHES
-    ) -> None:
+    def __init__(self, net: Net, cigs: Sequence[str], without: Sequence[str], tables: Sequence[str]) -> None:
         self.buses = {row.index: row for row in net["bus"]}
         self._named = dict(self.buses)
-        """Without the star points that `buses` gains."""
+        """These are the network's own buses, without the star points that `buses` gains."""
         self._levels: dict[int, float] = {}
-        """The voltage level of each star point: that of its middle winding, which so feeds the low one."""
+        """Each star point counts as on the level of its middle winding, which can so feed the low one."""
         self.cigs = [self._find("--cig", text) for text in cigs]
         cut = {self._find("--without", text) for text in without}
         dead = {index for index, row in self.buses.items() if not row.in_service}
@@ -77,7 +74,7 @@ class Topology:
                 )
         self.branches = [branch for branch in branches if branch.a in self.kept and branch.b in self.kept]
         self.open_ended: list[tuple[Branch, int]] = []
-        """Each branch that is live from one bus of the island and open at its other end, with that bus."""
+        """These branches are live from one bus of the island, given with each, and open at the other end."""
         neglect = net.options.flag("neglect_open_switch_branches")
         for branch in (branch for branch in every if branch.closed or not neglect):
             live = {branch.a, branch.b} - branch.opened
@@ -91,12 +88,11 @@ class Topology:
     def voltage(self, bus: int) -> float:
         row = self.buses[bus]
         volts = 1e3 * row.number("vn_kv", positive=True)
-        if not in_scale(volts):
-            raise InputError(f"{row}: vn_kv makes {volts:g} V, which is outside {SCALE}; correct it")
+        check_scale([volts], f"{row}: vn_kv makes {volts:g} V", "correct it")
         return volts
 
     def ends(self, row: Row) -> list[int]:
-        """The buses of a row of a converted table."""
+        """Returns the buses of a row of a converted table."""
         if row.table == "bus":
             return [row.index]
         columns = _ENDS.get(row.table, ("bus",))
@@ -105,9 +101,9 @@ class Topology:
         return [row.reference(column, "bus", self._named) for column in columns]
 
     def fused(self, ties: Collection[Branch]) -> dict[int, int]:
-        """For each bus, the one that stands for all that `ties` join it to."""
-        groups = parts(map(str, sorted(self.kept)), [(str(tie.a), str(tie.b)) for tie in ties])
-        return {int(bus): min(map(int, group)) for group in groups for bus in group}
+        """Returns for each bus the one that stands for all the buses that `ties` join it to."""
+        groups = parts(self.kept, [(tie.a, tie.b) for tie in ties])
+        return {bus: first for first, *others in map(sorted, groups) for bus in (first, *others)}
 
     def _branches(self, net: Net, tables: Sequence[str]) -> Iterator[Branch]:
         rows = {table: {row.index: row for row in net[table]} for table in tables}
@@ -122,12 +118,9 @@ class Topology:
                 opened[table, element.index] |= {bus} if bus in ends else {*ends}
         for table in tables:
             for row in net[table]:
-                if table != "switch":
-                    closed = row.in_service
-                elif row.choice("et", _SWITCHED) == "b":
-                    closed = row.truth("closed", default=True)
-                else:
+                if table == "switch" and row.choice("et", _SWITCHED) != "b":
                     continue
+                closed = row.truth("closed" if table == "switch" else "in_service", default=True)
                 ends = self.ends(row)
                 off = frozenset(opened[table, row.index] if closed else ends)
                 if table != "trafo3w":
@@ -141,17 +134,14 @@ class Topology:
                 yield Branch(row, star, ends[2], off & {ends[2]}, "lv")
 
     def _reach(self, branches: list[Branch], *, upwards: bool) -> set[int]:
-        onward = defaultdict(list)
-        for branch in branches:
-            for a, b in ((branch.a, branch.b), (branch.b, branch.a)) if branch.closed else ():
-                if upwards or not (branch.row.table.startswith("trafo") and self._is_above(b, a)):
-                    onward[a].append(b)
-        reached, queue = {self.top}, [self.top]
-        for bus in queue:
-            new = set(onward[bus]) - reached
-            reached |= new
-            queue += new
-        return reached
+        edges = (
+            (a, b)
+            for branch in branches
+            if branch.closed
+            for a, b in ((branch.a, branch.b), (branch.b, branch.a))
+            if upwards or not (branch.row.table.startswith("trafo") and self._is_above(b, a))
+        )
+        return set(hops([self.top], edges, directed=True))
 
     def _is_above(self, bus: int, other: int) -> bool:
         level, other_level = (self._levels.get(one) or self.voltage(one) for one in (bus, other))

@@ -140,7 +140,6 @@ def case_text(bus=BUS, branch=BRANCH, between="\t", row_end=";\n"):
 
 
 def import_case(folder, text, name="case.m"):
-    need(importlib.util.find_spec("matpowercaseframes"), "matpowercaseframes")
     if text is not None:
         (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return replace(import_net(str(folder / name), ["10"], frequency="60 Hz").spec, description="")

@@ -21,21 +21,18 @@ _OTHERS = {
         for suffix in suffixes
     },
     **dict.fromkeys((".p", ".pkl", ".pickle"), f"is a pickle, and reading one runs the code in it; {SAVE}"),
-    **dict.fromkeys(
-        (".xls", ".xlsb", ".ods"), "is a workbook of a kind that import does not read; save it as .xlsx"
-    ),
+    **dict.fromkeys((".xls", ".xlsb", ".ods"), "is a workbook that import does not read; save it as .xlsx"),
     ".raw": "is a PSS/E case, which import does not read; convert it with MATPOWER's psse2mpc",
 }
 
 
 def read_net(source: str, frequency: float | None = None) -> Net:
-    """From a file or, if there is no such file, the function of that name in pandapower.networks."""
+    """Reads a file or, if there is no such file, calls the function of that name in pandapower.networks."""
     path = Path(source)
     suffix = path.suffix.lower()
-    if frequency and suffix not in (".m", ".mat"):
-        raise InputError(
-            "--frequency: this is for MATPOWER cases, and other networks have their own; leave it out"
-        )
+    is_case = suffix in (".m", ".mat")
+    if frequency and not is_case:
+        raise InputError("--frequency: this is for MATPOWER cases, as others state theirs; leave it out")
     if is_function(source):
         return pandapower.from_function(source)
     try:
@@ -47,12 +44,10 @@ def read_net(source: str, frequency: float | None = None) -> Net:
         raise InputError(f"cannot read {path}: {error.strerror}; {remedy}") from None
     if suffix in _OTHERS and not pandapower.is_json(content):
         raise InputError(f"{path} {_OTHERS[suffix]}")
-    if suffix in (".m", ".mat"):
-        if not frequency:
-            raise InputError(
-                f"{path}: a MATPOWER case does not state its frequency; add --frequency 50 or 60"
-            )
+    if frequency:
         return matpower.read(source, content, frequency, binary=suffix == ".mat")
+    if is_case:
+        raise InputError(f"{path}: a MATPOWER case does not state its frequency; add --frequency 50 or 60")
     return (excel.read if suffix in (".xlsx", ".xlsm") else pandapower.from_json)(source, content)
 
 

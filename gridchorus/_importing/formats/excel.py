@@ -1,4 +1,4 @@
-"""A workbook from pandapower.to_excel, read cell by cell.
+"""Reads a workbook from pandapower.to_excel, cell by cell.
 
 pandapower's own reader imports the modules that cells name, and pandas would change a cell's type to fit
 its column.
@@ -41,7 +41,7 @@ def read(source: str, content: bytes) -> Net:
 
 
 def _sheets(source: str, content: bytes) -> list[tuple[str, list[list[Any]]]]:
-    """The rows that are not empty. A formula gives the value that was stored with it."""
+    """Returns each sheet's name and its rows that are not empty. A formula gives its stored value."""
     openpyxl = import_extra("openpyxl", "pandapower")
     sheets = []
     try:

@@ -1,7 +1,6 @@
-"""The fields of a MATPOWER case, in an .m file: each a list of rows of plain cells.
+"""Reads the fields of a MATPOWER case from an .m file, each as a list of rows of plain cells.
 
-An .m file is a program, and is never run. matpowercaseframes parses its matrices, but passes over any other
-statement, so each statement is accounted for here.
+An .m file is a program. It is never run, so any statement that is not recognised here is refused.
 """
 
 import codecs
@@ -9,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from gridchorus._errors import InputError, import_extra
+from gridchorus._errors import InputError
 from gridchorus_wire.mistakes import quote, shorten
 
 Fields = dict[str, list[list[Any]]]
@@ -20,7 +19,7 @@ _TOKEN = re.compile(r"""'[^'\n]*'|"[^"\n]*"|%.*|\.\.\..*\n?|[^'"%.\[\]{}();\n]+|
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[Ii]nf|NaN|nan)", re.ASCII)
 _TEXT = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _FIELD = re.compile(rf"mpc\.([\w.]+)\s*=\s*(\[[^][]*\]|\{{(?:{_TEXT}|[\s,;])*+\}}|{_TEXT}|{_NUMBER.pattern})")
-"""A field that is set to a matrix, a list of texts, a text or a number."""
+"""This matches a field that is set to a matrix, a list of texts, a text or a number."""
 _BUS_NAMES = "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"
 _BRANCH_NAMES = "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST"
 _CONVERSIONS = {
@@ -34,11 +33,11 @@ _CONVERSIONS = {
     ),
     "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3": (LOADS_IN_KW, ("bus", "idx_bus")),
 }
-"""The statements with which MATPOWER's distribution cases end: what each defines, and what it needs first."""
+"""MATPOWER's distribution cases end with these statements. Each defines one name and needs others."""
 
 
 def read(source: str, content: bytes) -> tuple[Fields, set[str]]:
-    """Also gives those of LOADS_IN_KW and BRANCHES_IN_OHM that the file converts from."""
+    """Returns the fields, and those of LOADS_IN_KW and BRANCHES_IN_OHM that the file converts from."""
     conversions = {_squeezed(text): meaning for text, meaning in _CONVERSIONS.items()}
     fields: Fields = {}
     defined: set[str] = set()
@@ -73,7 +72,7 @@ def _decoded(content: bytes) -> str:
 
 
 def _statements(source: str, text: str) -> Iterator[tuple[int, str]]:
-    """Each with its first line, and without comments."""
+    """Yields each statement, without comments, after the number of its first line."""
     lines, comments = text.split("\n"), 0
     for n, content in enumerate(lines):
         comments += content.strip() == "%{"
@@ -105,13 +104,11 @@ def _squeezed(statement: str) -> str:
 def _matrix(text: str) -> list[list[Any]]:
     if text.startswith(("{", "'", '"')):
         return [[quoted[1:-1].replace("''", "'")] for quoted in re.findall(_TEXT, text)]
-    reader = import_extra("matpowercaseframes.reader", "pandapower")
-    # The parser takes a comma for a decimal sign, a line for one row, and 1_0 for a number.
     rows = (row.replace(",", " ").split() for row in re.split(r"[;\n]", text.strip("[]")))
-    body = "\n".join(
-        " ".join(word if _NUMBER.fullmatch(word) else f"<{word}>" for word in row) for row in rows
-    )
-    return [
-        [cell.strip("<>") if isinstance(cell, str) else cell for cell in row]
-        for row in reader.parse_file("matrix", f"mpc.matrix = [{body}];")
-    ]
+    return [list(map(_cell, row)) for row in rows if row]
+
+
+def _cell(word: str) -> Any:
+    if not _NUMBER.fullmatch(word):
+        return word
+    return int(number) if (number := float(word)).is_integer() else number

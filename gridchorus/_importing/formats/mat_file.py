@@ -1,4 +1,4 @@
-"""The fields of a MATPOWER case in a .mat file.
+"""Reads the fields of a MATPOWER case from a .mat file.
 
 scipy reads it in a process of its own, because a damaged file can crash its reader.
 """
@@ -38,7 +38,7 @@ def main() -> None:
 
 
 def _fields(content: bytes) -> dict[str, Any] | str:
-    """Or else cause and remedy."""
+    """Returns the fields of the file's one case, or a text with the cause and remedy if that fails."""
     from scipy.io import loadmat
 
     try:

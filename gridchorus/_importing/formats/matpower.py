@@ -1,21 +1,25 @@
-"""A MATPOWER case as pandapower's tables. Its cells are checked first, under MATPOWER's own names."""
+"""Converts a MATPOWER case to pandapower's tables, after checking its cells under MATPOWER's names."""
 
 import math
 from collections import defaultdict
 from typing import Any
 
-from gridchorus._errors import InputError, import_extra
-from gridchorus._importing.cells import Row, describe
+from gridchorus._errors import InputError
+from gridchorus._importing.cells import Row, check_scale, describe
 from gridchorus._importing.formats import m_file, mat_file
 from gridchorus._importing.tables import Net
-from gridchorus_wire.units import SCALE, in_scale
 
-_NEEDED = {"bus": 10, "gen": 8, "branch": 11}
-"""The number of columns up to the last one that is read."""
+_COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+}
+"""MATPOWER names the columns so, up to the last one that is read."""
+_WIDTHS = {"bus": 17, "branch": 21}
 _INPUTS = 13
-"""The columns of a bus or branch after these hold results, unless another program has added its own."""
+"""The columns after these hold results, unless another program has widened the matrix with its own."""
 _ADMITTANCES = ("branch_g", "branch_g_asym", "branch_b_asym")
-"""pandapower's to_mpc adds these fields: a branch's conductance, and what its to end has more of G and B."""
+"""pandapower's to_mpc adds these fields: a branch's conductance, and the extra G and B of its to end."""
 _PQ, _PV, _REFERENCE, _ISOLATED = _TYPES = (1, 2, 3, 4)
 
 
@@ -59,14 +63,13 @@ class _Case:
             self._branch(row)
         for row in self._rows("gen"):
             self._generator(row)
-        for name in sorted(self.fields.keys() - {*_NEEDED, "version", "baseMVA", "bus_name"}):
+        for name in sorted(self.fields.keys() - {*_COLUMNS, "version", "baseMVA", "bus_name"}):
             if self.fields[name]:
                 self.tables[f"mpc.{name}"] = [Row(f"mpc.{name}", 0, {}, "all of it")]
         return Net(self.source, self.frequency, dict(self.tables))
 
     def _rows(self, name: str) -> list[Row]:
-        columns = import_extra("matpowercaseframes.constants", "pandapower").COLUMNS[name]
-        matrix, rows = self.fields.get(name, []), []
+        columns, matrix, rows = _COLUMNS[name].split(), self.fields.get(name, []), []
         for n, cells in enumerate(matrix, 1):
             label = f"row {n} of mpc.{name}"
             for cell in cells:
@@ -76,19 +79,17 @@ class _Case:
                         f"{self.source}: {label} holds {describe(cell)}; "
                         f"give it numbers only or, {m_file.RESAVE}"
                     )
-            if len(cells) != len(matrix[0]) or len(cells) < _NEEDED[name]:
-                wanted = f"as many as row 1, {len(matrix[0])}" if n > 1 else f"at least {_NEEDED[name]}"
+            if len(cells) != len(matrix[0]) or len(cells) < len(columns):
+                wanted = f"as many as row 1, {len(matrix[0])}" if n > 1 else f"at least {len(columns)}"
                 raise InputError(f"{self.source}: {label} has {len(cells)} numbers; give it {wanted}")
-            if name != "gen" and len(cells) > len(columns) and any(cells[_INPUTS:]):
+            if len(cells) > _WIDTHS.get(name, math.inf) and any(cells[_INPUTS:]):
                 self.fields[f"{name}(:, {_INPUTS + 1}:end)"] = matrix  # to be listed like an unknown field
             rows.append(Row(name, n, dict(zip(columns, cells, strict=False)), label))
         return rows
 
     def _add(self, table: str, index: int, label: str, **cells: Any) -> None:
-        if not all(in_scale(cell) for cell in cells.values() if isinstance(cell, float)):
-            raise InputError(
-                f"{label} comes to a size outside {SCALE}; correct its cells, BASE_KV or baseMVA"
-            )
+        numbers = [cell for cell in cells.values() if isinstance(cell, float)]
+        check_scale(numbers, f"{label} comes to an extreme size", "correct its cells, BASE_KV or baseMVA")
         self.tables[table].append(Row(table, index, cells, label))
 
     def _kv(self, bus: int) -> float:
@@ -99,14 +100,8 @@ class _Case:
         if bus in self.buses:
             raise InputError(f"{row}: BUS_I is {bus}, as in {self.buses[bus]}; give each bus its own number")
         self.buses[bus] = row
-        self._add(
-            "bus",
-            bus,
-            "",
-            name=name,
-            vn_kv=self._kv(bus),
-            in_service=row.whole("BUS_TYPE", _TYPES) != _ISOLATED,
-        )
+        on = row.whole("BUS_TYPE", _TYPES) != _ISOLATED
+        self._add("bus", bus, "", name=name, vn_kv=self._kv(bus), in_service=on)
         unit = 1e3 if m_file.LOADS_IN_KW in self.units else 1
         if load := complex(row.number("PD"), row.number("QD")) / unit:
             self._add("load", bus, f"the load at bus {bus}", bus=bus, p_mw=load.real, q_mvar=load.imag)
@@ -121,12 +116,10 @@ class _Case:
         tap, shift = row.number("TAP", signed=False) or 1, row.number("SHIFT")
         charging = row.number("BR_B") * self.base
         label = f"branch {row.index}"
-        cells: dict[str, Any] = {
-            "name": f"branch{row.index}",
-            # MATPOWER drops a branch to an isolated bus, whereas pandapower would keep its charging.
-            "in_service": row.truth("BR_STATUS", default=True)
-            and all(self.buses[bus].whole("BUS_TYPE") != _ISOLATED for bus in (a, b)),
-        }
+        # MATPOWER drops a branch to an isolated bus, whereas pandapower would keep its charging.
+        isolated = any(self.buses[bus].whole("BUS_TYPE") == _ISOLATED for bus in (a, b))
+        on = row.truth("BR_STATUS", default=True) and not isolated
+        cells: dict[str, Any] = {"name": f"branch{row.index}", "in_service": on}
         # A transformer's cells cannot say that its reactance is negative. As a line it is refused for that.
         if z.imag < 0 or (tap == 1 and not shift and self._kv(a) == self._kv(b)):
             ohms = z * self._kv(a) ** 2 / self.base
@@ -141,12 +134,9 @@ class _Case:
             cells |= {"vk_percent": 100 * abs(z), "vkr_percent": 100 * z.real, "sn_mva": self.base}
             self._add("trafo", row.index, label, shift_degree=shift if sides[0] == "hv" else -shift, **cells)
         g, more_g, more_b = (row.number(name, 0) * self.base for name in _ADMITTANCES)
-        ends = (
-            ("from", a, complex(g, -charging) / tap**2),
-            ("to", b, complex(g + more_g, -charging - more_b)),
-        )
-        for end, bus, drawn in (end for end in ends if end[2]):
-            shunt = {"name": f"branch{row.index}_{end}", "in_service": cells["in_service"]}
+        at_a, at_b = complex(g, -charging) / tap**2, complex(g + more_g, -charging - more_b)
+        for end, bus, drawn in (end for end in (("from", a, at_a), ("to", b, at_b)) if end[2]):
+            shunt = {"name": f"branch{row.index}_{end}", "in_service": on}
             index = max(self.buses) + 2 * row.index + (end == "to")
             self._add("shunt", index, label, bus=bus, p_mw=drawn.real / 2, q_mvar=drawn.imag / 2, **shunt)
 

@@ -1,4 +1,4 @@
-"""pandapower's JSON and its own networks.
+"""Reads pandapower's JSON files and the networks that come with pandapower.
 
 A file is parsed as plain JSON, because pandapower's own reader imports the modules that a file names.
 """
@@ -45,14 +45,14 @@ def from_json(source: str, content: bytes) -> Net:
                     frames[table] = None
             elif table in _ELEMENTS or (table == "profiles" and item):
                 frames[table] = None
-        frames |= _options(data.get(OPTIONS))
+        if options := data.get(OPTIONS):
+            values = list(map(_scalar, options.values()))
+            frames[OPTIONS] = {"columns": list(options), "index": [0], "data": [values]}
         frequency = _scalar(data.get("f_hz"))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at').lower()} at line {error.lineno}, column {error.colno}"
-        formats = "or name an .xlsx, .m or .mat file"
-        raise InputError(
-            f"{source} is not a pandapower network in JSON ({cause}); {SAVE}, {formats}"
-        ) from None
+        remedy = f"{SAVE}, or name an .xlsx, .m or .mat file"
+        raise InputError(f"{source} is not a pandapower network in JSON ({cause}); {remedy}") from None
     except UnicodeDecodeError:
         raise InputError(f"{source} is not text in UTF-8, as JSON must be; {SAVE}") from None
     except (ValueError, AttributeError, KeyError, TypeError, RecursionError):
@@ -72,17 +72,10 @@ def from_function(name: str) -> Net:
         remedy = f"did you mean {close!r}?" if close else "name one, like case33bw, or a file"
         raise InputError(f"{quote(name)} is neither a file nor a network of pandapower.networks; {remedy}")
     try:
-        net = makers[name]()
-        frames = {
-            table: json.loads(frame.to_json(orient="split", double_precision=15, default_handler=str))
-            for table, frame in net.items()
-            if hasattr(frame, "columns")
-        }
-        frames |= _options(net.get(OPTIONS))
-        frequency = float(net.f_hz)
+        text = import_extra("pandapower", "pandapower").to_json(makers[name]())
     except Exception as error:
         raise InputError(f"pandapower.networks.{name}() gave no network ({error}); {SAVE}") from None
-    return from_frames(name, frequency, frames)
+    return from_json(name, text.encode())
 
 
 def _parse(text: str | bytes, source: str) -> Any:
@@ -92,13 +85,6 @@ def _parse(text: str | bytes, source: str) -> Any:
         return dict(pairs)
 
     return json.loads(text, object_pairs_hook=mapping)
-
-
-def _options(options: dict[str, Any] | None) -> dict[str, Any]:
-    """Returns the options as a table of one row, by its name, as a workbook holds them."""
-    if not options:
-        return {}
-    return {OPTIONS: {"columns": list(options), "index": [0], "data": [[*map(_scalar, options.values())]]}}
 
 
 def _scalar(item: Any) -> Any:
