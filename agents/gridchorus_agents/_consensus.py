@@ -16,28 +16,33 @@ class Secondary:
 
     start: Seconds = 0.0
     coupling: Gain
-    """c, in 1/s."""
+    """This is the gain c, in 1/s."""
     pinning: Gain = 0.0
-    """b: above zero on the CIG that tracks the nominal value."""
+    """The gain b is above zero on the CIG that tracks the nominal value."""
 
     def rate(self, error: float, disagreement: float) -> float:
-        """−c (b · error + disagreement)."""
+        """Returns −c (b · error + disagreement)."""
         return -self.coupling * (self.pinning * error + disagreement)
 
 
 def black_start(settings: S, first: Measurement, *stages: str) -> tuple[S, float]:
     """A CIG that begins on a dead grid counts its ramp and its stages' starts from that moment.
 
-    Gives the settings with those starts moved, and the moment; 0 on a live grid.
+    Returns the settings with those starts moved, and the moment, which is 0 on a live grid.
     """
     origin = 0.0 if first.v else first.time
+    return delayed(settings, origin, *stages), origin
+
+
+def delayed(settings: S, origin: float, *stages: str) -> S:
+    """Returns the settings with the starts of these stages counted from `origin`."""
     given = {name: stage for name in stages if (stage := getattr(settings, name))}
     moved = {name: replace(stage, start=stage.start + origin) for name, stage in given.items()}
-    return replace(settings, **moved), origin
+    return replace(settings, **moved)
 
 
 def all_started(settings: S, *stages: str) -> S:
-    """The settings with no ramp, and with these stages on from time 0."""
+    """Returns the settings with no ramp, and with these stages on from time 0."""
     started = {name: replace(stage, start=0.0) for name in stages if (stage := getattr(settings, name))}
     return replace(settings, ramp=0.0, **started)
 
@@ -61,7 +66,7 @@ class LastHeard:
 
 
 def disagreement_on(field: str, own: float, neighbours: Iterable[Values]) -> float:
-    """Σ_j (x_i − x_j). On the tick's path, a plain loop costs half of what `sum` over a generator does."""
+    """Returns Σ_j (x_i − x_j). On the tick's path, a plain loop costs half of what `sum` does."""
     total = 0.0
     for other in neighbours:
         total += own - other[field]
@@ -69,7 +74,7 @@ def disagreement_on(field: str, own: float, neighbours: Iterable[Values]) -> flo
 
 
 def frequency_disagreement(own: Values, neighbours: Iterable[Values]) -> float:
-    """Σ_j (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared."""
+    """Returns Σ_j (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared."""
     total = 0.0
     for other in neighbours:
         total += own["omega"] - other["omega"] - own["droop"] + other["droop"]

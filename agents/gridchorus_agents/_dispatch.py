@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from gridchorus_agents._consensus import Secondary, all_started, black_start, ramp
+from gridchorus_agents._consensus import Secondary, all_started, black_start, delayed, ramp
 from gridchorus_agents._individual import IndividualControl, IndividualVoltage
 from gridchorus_agents._law import Law, Site
 from gridchorus_wire.messages import Measurement, Setpoints
@@ -21,7 +21,7 @@ from gridchorus_wire.units import (
 )
 
 _FADE = 1.0
-"""Time constant, in seconds, with which a correction that no state can hold is let go."""
+"""A correction that no state can hold is let go with this time constant, in seconds."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +90,18 @@ class Dispatch(Law):
                 self.d = self.fading.real / average.share
                 self.fading -= self.fading.real
 
+    def retune(self, settings: DispatchSettings) -> None:
+        self.settings = settings = delayed(settings, self.origin, "average_voltage", "individual_voltage")
+        self.ticks_per_sample = round(settings.average_voltage.period / self.site.period)
+        if self.individual and settings.individual_voltage:
+            self.individual.settings = settings.individual_voltage
+        else:
+            self.individual = settings.individual_voltage and IndividualControl(
+                settings.individual_voltage, self.site
+            )
+
     def pi_step(self, now: Measurement) -> float:
-        """The change in d at a t2 sample: Kp (e_k − e_k−1) + Ki t2 e_k−1."""
+        """Returns the change in d at a t2 sample: Kp (e_k − e_k−1) + Ki t2 e_k−1."""
         average = self.settings.average_voltage
         if not self.site.reached(average.start, now):
             return 0.0
@@ -111,7 +121,7 @@ class Dispatch(Law):
         return Setpoints(omega=self.omega_set, p=power.real, q=power.imag)
 
     def _power(self, now: Measurement) -> complex:
-        """P* + j Q_base, with P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind."""
+        """Returns P* + j Q_base, with P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind."""
         settings = self.settings
         p_nom = settings.p_nom * ramp(now.time - self.origin, settings.ramp)
         shared = complex(p_nom + settings.average_voltage.share * self.d, settings.q_nom)

@@ -16,78 +16,89 @@ class Site:
 
     name: str
     rating: float
-    """VA."""
+    """This is the rating of the agent's device in VA, or 0 if there is none."""
     voltage: float
-    """Nominal, line-to-line RMS volts."""
+    """This is the nominal voltage, in line-to-line RMS volts."""
     omega: float
-    """Nominal, rad/s."""
+    """This is the nominal frequency, in rad/s."""
     period: float
-    """Seconds between ticks."""
+    """The agent's ticks are this many seconds apart."""
     preset: Mapping[str, float] = field(default_factory=dict)
-    """Under `start: steady`, the resting value of each float of the law. They are set for it at tick 0."""
+    """Under `start: steady`, each float of the law is set to its resting value here at tick 0."""
+    device: str = "cig"
+    """The agent's device is of this kind, such as "cig" or "line". With no device, this is empty."""
 
     def reached(self, time: float, now: Measurement) -> bool:
-        """Whether the run has come to `time`, decided on whole ticks."""
+        """Says whether the run has come to `time`, decided on whole ticks."""
         return max(now.tick, 0) >= time / self.period - SLACK
 
 
 class Law(ABC):
-    """One CIG's controller. Each tick it is asked to `tell`, then to `act`.
+    """One agent's controller, in Python. Each tick it is asked to `tell`, then to `act`.
 
     A law does no I/O and reads no clock. It is made anew, with no memory, when its agent starts and
     when its CIG joins the grid; `first.held` then has the setpoints to take over from.
     """
 
     Settings: ClassVar[type[Any]]
-    """A dataclass. Its fields are the keys under `control` in a scenario."""
+    """The fields of this dataclass are the keys under `control` in a scenario."""
     fields: ClassVar[tuple[str, ...]] = ()
-    """The names of all values that it sends to neighbours."""
+    """These name all values that the law sends to neighbours."""
+    needs: ClassVar[tuple[str, ...] | None] = None
+    """Every neighbour must send these fields. With None, each must send exactly the law's own."""
     records: ClassVar[tuple[str, ...]] = ()
-    """Float attributes to write to the trace, as `<cig>.<name>`."""
+    """These float attributes are written to the trace, as `<agent>.<name>`."""
     two_way: ClassVar[bool] = False
-    """Whether it needs every link in both directions."""
+    """If true, the law needs every link in both directions."""
 
     def __init__(self, settings: Any, site: Site, first: Measurement) -> None:
         self.settings = settings
         self.site = site
 
     @classmethod
-    @abstractmethod
     def primary(cls, settings: Any) -> Primary:
-        """The primary control that the inverter runs between ticks."""
+        """Returns the primary control that the inverter runs between ticks. Only a CIG's law needs one."""
+        raise NotImplementedError("a CIG's law must define primary")
 
     @abstractmethod
     def tell(self, now: Measurement) -> Mapping[str, float]:
-        """What every neighbour is told this round."""
+        """Returns what every neighbour is told this round."""
 
     def tell_each(self) -> Mapping[str, Mapping[str, float]]:
-        """Further values for single neighbours, by name. Called after `tell`."""
+        """Returns further values for single neighbours, by name. It is called after `tell`."""
         return {}
 
     @abstractmethod
-    def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
-        """New setpoints. `inbox` has what arrived this round, oldest first, duplicates included."""
+    def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints | Mapping[str, float]:
+        """Returns a grid former's new Setpoints, or any other device's commands by name.
+
+        `inbox` has what arrived this round, oldest first, duplicates included.
+        """
+
+    def retune(self, settings: Any) -> None:
+        """Takes the new settings of a `set_control` event. Override it to renew what follows from them."""
+        self.settings = settings
 
     # The rest is optional, and runs where the scenario is set up, never in an agent.
 
     @classmethod
     def problems(cls, group: Mapping[str, Any], period: float) -> Iterable[tuple[str, str, str]]:
-        """Mistakes in the settings of the CIGs that use this law, as (CIG, dotted key, cause and remedy)."""
+        """Yields mistakes in the settings of this law's agents, as (agent, dotted key, cause and remedy)."""
         return ()
 
     @classmethod
     def for_graph(cls, settings: Any, lambda_2: float, lambda_n: float) -> Any:
-        """Settings with gains filled in from the Laplacian's extreme non-zero eigenvalues."""
+        """Returns the settings with gains filled in from the Laplacian's extreme non-zero eigenvalues."""
         return settings
 
     @classmethod
     def shares(cls, settings: Any, rating: float) -> tuple[float, float]:
-        """This CIG's weights in the intended sharing of P and of Q."""
+        """Returns this grid former's weights in the intended sharing of P and of Q."""
         return rating, rating
 
     @classmethod
     def milestones(cls, settings: Any) -> Iterable[float]:
-        """Times at which the law changes what it does. Settled values are reported before each."""
+        """Returns the times at which the law changes what it does. Results are reported before each."""
         return ()
 
     # These help `steady`, `modes` and `start: steady`. A smooth law with one resting state needs none.

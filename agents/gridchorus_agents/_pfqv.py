@@ -8,6 +8,7 @@ from gridchorus_agents._consensus import (
     Secondary,
     all_started,
     black_start,
+    delayed,
     frequency_disagreement,
     ramp,
     unpinned,
@@ -35,6 +36,9 @@ class Pfqv(OverDroop):
         self.omega_set = first.held.omega
         # A held V* of zero is a dead inverter, which has nothing to take over.
         self.v_shift = first.held.v - self._ramped(first) if first.held.v else 0.0
+
+    def retune(self, settings: PfqvSettings) -> None:
+        self.settings = delayed(settings, self.origin, "voltage")
 
     def tell(self, now: Measurement) -> Values:
         return {"omega": now.omega, "droop": -self.settings.p_droop * now.p, "v": now.v}

@@ -5,16 +5,17 @@ import secrets
 import time
 from collections import deque
 
-from gridchorus_agents.controller import AgentConfig, Controller
+from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.registry import LawError
-from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Reply, Sample, WireError, decode
+from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Reply, Sample, Setpoints, WireError, decode
 from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.participant import Failure, ParticipantConfig
 from gridchorus_wire.topics import FROM_AGENT, TO_AGENT, Topics
 
 
 def serve(participant: ParticipantConfig[AgentConfig]) -> None:
-    """Returns when the plant ends the run."""
+    """Plays the agent's rounds until the plant ends the run."""
     topics = {
         kind: Topics(participant.run).agent(participant.config.site.name, kind)
         for kind in TO_AGENT + FROM_AGENT
@@ -30,14 +31,6 @@ def serve(participant: ParticipantConfig[AgentConfig]) -> None:
         except LawError as error:
             agent.hello(str(error).encode(errors="backslashreplace").decode()[:2000])  # it may name any path
             raise Failure(str(error)) from None
-
-
-def _controller(config: AgentConfig) -> Controller:
-    if config.site.preset and not config.past:
-        from gridchorus_agents.released import ReleasedController
-
-        return ReleasedController(config)
-    return Controller(config)
 
 
 class _Agent:
@@ -57,7 +50,7 @@ class _Agent:
         self._act_by = math.inf
         self._wall = participant.clock == "wall"
         self._outboxes: deque[Outbox] = deque(maxlen=2)
-        """To repeat. An inbox that needs no outboxes lets the plant get one round ahead of the emulator."""
+        """Two are kept to repeat, since an early inbox lets the plant get a round ahead of the emulator."""
         self._reply: Reply | None = None
         # On the wall clock an inbox is given half of the time between the window's end and the next tick.
         config = participant.config
@@ -69,7 +62,7 @@ class _Agent:
         self._connection.publish(self._topics["hello"], hello)
 
     def run(self) -> None:
-        self._controller = _controller(self._participant.config)
+        self._controller = controller_for(self._participant.config)
         self.hello()
         run, patience = self._participant.run, self._participant.patience
         give_up = time.perf_counter() + patience
@@ -124,8 +117,8 @@ class _Agent:
         if sample.epoch != self._epoch:
             self._inboxes = [inbox for inbox in self._inboxes if inbox.tick >= sample.tick]
         self._tick, self._epoch, self._open = sample.tick, sample.epoch, True
-        self._act_by = time.perf_counter() + self._wait
-        common, each = self._controller.tell(sample.measurement, sample.epoch)
+        self._act_by, self._retuned = time.perf_counter() + self._wait, bool(sample.settings)
+        common, each = self._controller.tell(sample.measurement, sample.epoch, sample.settings)
         self._outboxes.append(outbox := Outbox(self._participant.run, self._tick, common, each))
         self._connection.publish(self._topics["outbox"], outbox)
 
@@ -138,6 +131,8 @@ class _Agent:
             else:
                 later.append(inbox)
         self._inboxes, self._open, self._act_by = later, False, math.inf
-        setpoints, records = self._controller.act(messages)
-        self._reply = Reply(self._participant.run, self._tick, setpoints, records, self._heard < self._tick)
+        got, records = self._controller.act(messages)
+        setpoints, commands = (got, {}) if isinstance(got, Setpoints) else (None, got)
+        run, deaf = self._participant.run, self._heard < self._tick
+        self._reply = Reply(run, self._tick, setpoints, records, deaf, commands, self._retuned)
         self._connection.publish(self._topics["reply"], self._reply)

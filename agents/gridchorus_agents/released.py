@@ -10,12 +10,12 @@ from gridchorus_agents._dispatch import Dispatch
 from gridchorus_agents._individual import IndividualControl
 from gridchorus_agents._paper import Paper
 from gridchorus_agents._resilient import _MAX_PATIENCE, Resilient, _Neighbour
-from gridchorus_agents.controller import Controller
+from gridchorus_agents.law_controller import LawController
 from gridchorus_wire.messages import Measurement, Message
 
 
-class ReleasedController(Controller):
-    """For a folder that version 0.1 deployed."""
+class ReleasedController(LawController):
+    """Runs the law of a folder that version 0.1 deployed."""
 
     def make_law(self, first: Measurement) -> None:
         super().make_law(first)
@@ -33,7 +33,7 @@ class ReleasedController(Controller):
 
 
 def released_names(preset: Mapping[str, float]) -> dict[str, float]:
-    """The same states under the names that an agent of version 0.1 looks for."""
+    """Returns the same states under the names that an agent of version 0.1 looks for."""
     found = {
         f"z:{match[1]}": value
         for name, value in preset.items()

@@ -4,13 +4,17 @@ import heapq
 import math
 import secrets
 import time
+from functools import partial
 
 from gridchorus_broker.links import Inboxes, Links, LinksConfig
 from gridchorus_wire.events import event_from_data
 from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Round, Traffic, WireError, decode
+from gridchorus_wire.mistakes import ignored_key
 from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.participant import Failure, ParticipantConfig, read_config, run_participant
 from gridchorus_wire.topics import Topics
+
+_MAX_NOTES = 20
 
 
 class _Emulator:
@@ -20,6 +24,8 @@ class _Emulator:
         self._topics = topics = Topics(participant.run)
         self._senders = {topics.agent(name, "outbox"): name for name in participant.config.names}
         self._inbox = {name: topics.agent(name, "inbox") for name in participant.config.names}
+        self._notes: dict[str, None] = {}
+        self._ignoring = {name: partial(self._note_ignored, name) for name in participant.config.names}
         self._links = Links(participant.config)
         self._wall = participant.clock == "wall"
         self._instance = secrets.token_hex(6)
@@ -48,7 +54,7 @@ class _Emulator:
                 sender = self._senders.get(topic)
                 try:
                     if sender:
-                        self._on_outbox(sender, decode(Outbox, payload, run))
+                        self._on_outbox(sender, decode(Outbox, payload, run, self._ignoring[sender]))
                     elif topic == self._topics.round:
                         self._on_round(decode(Round, payload, run))
                     elif topic == self._topics.links_order:
@@ -73,6 +79,10 @@ class _Emulator:
     def _hello(self, error: str = "") -> None:
         hello = Hello(self._participant.run, self._tick, self._instance, sorted(self._waiting)[:100], error)
         self._connection.publish(self._topics.links_hello, hello)
+
+    def _note_ignored(self, sender: str, key: str) -> None:
+        if len(self._notes) < _MAX_NOTES:
+            self._notes[ignored_key(sender, "outbox", key)] = None
 
     def _on_round(self, opened: Round) -> None:
         if opened.tick == (self._next.tick if self._next else self._tick):  # the plant asks again
@@ -122,6 +132,7 @@ class _Emulator:
         self._post(self._links.collect(opened.tick, set(opened.absent)))
         if opened.report:
             self._traffic = self._links.report(self._participant.run)
+            self._traffic.notes = list(self._notes)
             self._connection.publish(self._topics.traffic, self._traffic)
 
     def _post(self, inboxes: Inboxes) -> None:

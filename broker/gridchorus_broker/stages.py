@@ -11,8 +11,8 @@ from functools import lru_cache
 from msgspec import Struct
 
 from gridchorus_wire.communication import Link
+from gridchorus_wire.lies import Falsifier
 from gridchorus_wire.messages import LinkCount, Values
-from gridchorus_wire.tamper import Falsifier
 
 _WORDS = struct.Struct("<6Q")
 

@@ -83,7 +83,7 @@ class Environment(ParallelEnv):  # type: ignore[misc]
             run.simulation.plant,
         )
         for _ in range(self._ticks):
-            held = {name: astuple(plant.stations[name].held) for name in offsets}
+            held = {name: astuple(plant.ports[name].held) for name in offsets}
             run.integrate({name: _sum(held[name], offset) for name, offset in offsets.items()})
             if run.ending:
                 break

@@ -10,7 +10,8 @@ from gridchorus_plant.devices.load import SetLoad
 from gridchorus_plant.state import State
 from gridchorus_wire.communication import OneWay
 from gridchorus_wire.events import event_to_data
-from gridchorus_wire.tamper import StopTamper, replayed
+from gridchorus_wire.lies import replayed
+from gridchorus_wire.tamper import StopTamper
 
 
 def checked(spec: Spec, state: State, time: float, action: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,42 +13,38 @@ from gridchorus._report import add_report
 from gridchorus._report.console import print_outcome
 from gridchorus._results.finish import finish
 from gridchorus_plant.compilation import load_kernel
-from gridchorus_plant.config import PlantJob
-from gridchorus_plant.plant import Plant
-from gridchorus_plant.process.mqtt_loop import MqttLoop
+from gridchorus_plant.config import PlantConfig, PlantJob
+from gridchorus_plant.process.clocks import loop_for
 from gridchorus_plant.process.participants import listing
-from gridchorus_wire.messages import Status
+from gridchorus_wire.messages import Snapshot
 from gridchorus_wire.participant import Failure, ParticipantConfig
 
 _NEWS_INTERVAL = 5.0
 
 
-class _NarratedLoop(MqttLoop):
-    _news_at = 0.0
+class _Narrator:
+    """Says now and then how far the run has come, and who is silent."""
 
-    def step(self) -> None:
-        if self.plant.tick == 0:
+    def __init__(self, config: PlantConfig) -> None:
+        self._config, self._news_at, self._begun = config, 0.0, False
+
+    def __call__(self, snapshot: Snapshot) -> None:
+        config, now = self._config, time.monotonic()
+        if snapshot.tick >= 0 and not self._begun:
             click.echo("Everybody has joined, and the run has begun.")
-            self._news_at = time.monotonic() + _NEWS_INTERVAL
-        super().step()
-
-    def _snapshot(self, end: Status | None = None) -> None:
-        super()._snapshot(end)
-        if end or time.monotonic() < self._news_at:
+            self._begun, self._news_at = True, now + _NEWS_INTERVAL
+        if snapshot.end or now < self._news_at:
             return
-        self._news_at = time.monotonic() + _NEWS_INTERVAL
-        plant = self.plant
-        if not self._started:
-            click.echo(f"Waiting for {listing(self._not_joined())}.")
-            return
-        recently = plant.tick - 1 / plant.config.period
-        silent = [
-            member.title
-            for name, member in self._participants.agents.items()
-            if member.replied < recently - plant.stations[name].clock.every or not plant.stations[name].alive
-        ]
-        remark = f"; no word from {listing(silent)}" if silent else ""
-        click.echo(f"{plant.time:.1f} s of {plant.config.ticks * plant.config.period:g} s{remark}.")
+        self._news_at = now + _NEWS_INTERVAL
+        if self._begun:
+            agents = snapshot.cigs | snapshot.agents
+            silent = [f"agent {name}" for name, agent in agents.items() if not agent.answering]
+            remark = f"; no word from {listing(silent)}" if silent else ""
+            click.echo(
+                f"{snapshot.tick * config.period:.1f} s of {config.ticks * config.period:g} s{remark}."
+            )
+        elif snapshot.waiting:
+            click.echo(f"Waiting for {listing(snapshot.waiting)}.")
 
 
 def run_plant(
@@ -60,7 +56,7 @@ def run_plant(
     try:
         invite()
         load_kernel(sys.stdout)
-        loop = _NarratedLoop(participant, Plant(participant.config.plant), threading.Event())
+        loop = loop_for(participant, threading.Event(), _Narrator(participant.config.plant))
         loop.announce(loop.run()["status"])
     except (Failure, OSError) as error:
         status, message = "failed", str(error)

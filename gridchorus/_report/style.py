@@ -78,7 +78,7 @@ def device_groups(setup: Setup) -> dict[str, Group]:
         # From the far end of the palette, so as not to be taken for the CIGs.
         own = dict(zip(named, reversed(colours(max(len(named), NAMED))), strict=False))
         for name, device in named.items():
-            for key in dynamics.recorded if (dynamics := device.dynamics()) else ():
+            for key in device.columns():
                 panel, scale = _RECORDED.get(key, (Panel(key, key, "", 1e-9), 1.0))
                 group = Group(panel._replace(title=f"{panel.title} of {section}"), scale, key, {})
                 groups.setdefault(f"{section}-{key}", group).colours[name] = own[name]

@@ -6,29 +6,37 @@ which ends only the check that needed it.
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
 
 from gridchorus._scenario import limits
+from gridchorus._scenario.agent_checks import device_findings, law_findings, neighbour_findings
 from gridchorus._scenario.event_checks import event_findings, link_findings, profile_findings
-from gridchorus._scenario.expectations import expectation_findings, measure_findings
+from gridchorus._scenario.expectation_checks import expectation_findings, measure_findings, stress_findings
 from gridchorus._scenario.model import Spec
-from gridchorus._scenario.primary_checks import primary_mistakes, too_fast
+from gridchorus._scenario.primary_checks import too_fast
 from gridchorus._scenario.reader import Unreadable
-from gridchorus._scenario.stress import stress_findings
 from gridchorus_agents import Law
-from gridchorus_agents.registry import SHIPPED, describe, find_law
-from gridchorus_wire.communication import edges_of
+from gridchorus_agents.registry import find_law
 from gridchorus_wire.graphs import parts
-from gridchorus_wire.link_events import SwitchLink
 from gridchorus_wire.mistakes import Finding, KeyPath, below, quote, unknown
-from gridchorus_wire.primary import Primary
 from gridchorus_wire.units import exact, first_tick
 
 
 def findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
-    simple = (_identity, _cigs, _devices, _buses, _ticks, _window, _record, _measure_names)
+    simple = (
+        _identity,
+        _agents,
+        _cigs,
+        _devices,
+        _columns,
+        device_findings,
+        _buses,
+        _ticks,
+        _window,
+        _record,
+        _measure_names,
+    )
     for check in (
         *(check(spec) for check in simple),
         measure_findings(spec),
@@ -37,8 +45,8 @@ def findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
         link_findings(spec),
         profile_findings(spec),
         event_findings(spec),
-        _laws(spec, laws),
-        _fields(spec, laws),
+        law_findings(spec, laws),
+        neighbour_findings(spec, laws),
     ):
         with suppress(Unreadable):
             yield from check
@@ -54,7 +62,7 @@ def _name(name: str, path: KeyPath, longest: int = limits.NAME) -> Iterator[Find
 
 
 def _heading(name: str, path: KeyPath) -> Iterator[Finding]:
-    """A name that heads columns of the trace."""
+    """Checks a name that heads columns of the trace."""
     yield from _name(name, path)
     if name.lstrip().startswith(("=", "+", "-", "@")):
         text = "a spreadsheet would take its columns for formulas"
@@ -74,15 +82,22 @@ def _measure_names(spec: Spec) -> Iterator[Finding]:
         yield from _heading(name, ("measures", name))
 
 
-def _cigs(spec: Spec) -> Iterator[Finding]:
-    if not spec.cigs:
-        yield ("cigs",), "there is no CIG; add one, like cig1: {bus: bus1}"
-    for name, cig in spec.cigs.items():
-        yield from _heading(name, ("cigs", name))
+def _agents(spec: Spec) -> Iterator[Finding]:
+    for name, agent in spec.all_agents.items():
+        yield from _heading(name, spec.path_of(name))
         with suppress(Unreadable):
-            if cig.clock and cig.clock.phase >= cig.clock.every:
-                text = f"the agent's first tick lies within its period; give at most {cig.clock.every - 1}"
-                yield ("cigs", name, "clock", "phase"), text
+            if agent.clock and agent.clock.phase >= agent.clock.every:
+                text = f"the agent's first tick lies within its period; give at most {agent.clock.every - 1}"
+                yield (*spec.path_of(name), "clock", "phase"), text
+            if agent.clock and agent.clock.drift and name in spec.agents:
+                yield ("agents", name, "clock", "drift"), "only a CIG's oscillator drifts; leave this out"
+
+
+def _cigs(spec: Spec) -> Iterator[Finding]:
+    devices = (one for named in spec.grid.devices().values() for one in named.values())
+    if not (spec.cigs or any(one.forms_grid for one in devices)):
+        yield ("cigs",), "there is no CIG, and nothing else forms the grid; add one, like cig1: {bus: bus1}"
+    for name, cig in spec.cigs.items():
         with suppress(Unreadable):
             yield from below(("cigs", name, "limits"), cig.limits.check())
         with suppress(Unreadable):
@@ -93,7 +108,7 @@ def _cigs(spec: Spec) -> Iterator[Finding]:
 def _devices(spec: Spec) -> Iterator[Finding]:
     base = 0.0
     with suppress(Unreadable):
-        base = spec.grid.voltage**2 / (sum(cig.rating for cig in spec.cigs.values()) or math.inf)
+        base = spec.grid.voltage**2 / (spec.formers_rating or math.inf)
     for section, devices in spec.grid.devices().items():
         for name, device in devices.items():
             yield from _name(name, ("grid", section, name))
@@ -101,13 +116,23 @@ def _devices(spec: Spec) -> Iterator[Finding]:
                 yield from below(("grid", section, name), device.check(spec.grid, base))
                 for text in too_fast(f"the {device.noun}", device.fastest_rate(), spec):
                     yield ("grid", section, name), text
-                if (dynamics := device.dynamics()) and dynamics.recorded:
-                    yield from _heading(name, ("grid", section, name))
-                    if name in spec.cigs:
-                        yield (
-                            ("grid", section, name),
-                            "a CIG has this name, and so would their columns; rename one",
-                        )
+
+
+def _columns(spec: Spec) -> Iterator[Finding]:
+    """Finds the names under which two things would have columns of the trace."""
+    owners = dict.fromkeys(spec.cigs, "CIG")
+    for section, devices in spec.grid.devices().items():
+        for name, device in devices.items():
+            with suppress(Unreadable):
+                if not (device.forms_grid or device.columns()):
+                    continue
+                yield from _heading(name, path := ("grid", section, name))
+                if name in owners:
+                    yield path, f"a {owners[name]} has this name, and so would their columns; rename one"
+                elif name in spec.agents:
+                    for record in device.columns().keys() & find_law(spec.agents[name].control.law).records:
+                        yield path, f"the agent of this name records `{record}` too; rename one"
+                owners[name] = device.noun
 
 
 def _buses(spec: Spec) -> Iterator[Finding]:
@@ -183,86 +208,3 @@ def _record(spec: Spec) -> Iterator[Finding]:
         yield ("record", "from"), f"{text}; make `from` earlier"
     elif (end - record.from_) / record.every > limits.WAVEFORM_SAMPLES:
         yield ("record",), f"that is more than {limits.WAVEFORM_SAMPLES:,} samples; narrow the window"
-
-
-def _laws(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
-    for name, law in laws.items():
-        with suppress(Unreadable):
-            group: dict[str, Any] = {
-                c: cig.control.settings for c, cig in spec.cigs.items() if cig.control.law == name
-            }
-            periods = {cig: spec.period_of(cig) for cig in group}
-            try:
-                for period in dict.fromkeys(periods.values()):
-                    own = (
-                        ""
-                        if period == spec.communication.period
-                        else " (the period here is that of its own clock)"
-                    )
-                    for cig, key, text in law.problems(group, period):
-                        if periods[cig] == period:
-                            yield ("cigs", cig, "control", *key.split(".")), text + own
-                for cig, settings in group.items():
-                    mistakes = (
-                        [] if name in SHIPPED else list(_hook_mistakes(law, settings, spec.cigs[cig].rating))
-                    )
-                    own_primary = not mistakes and spec.cigs[cig].primary
-                    for text in mistakes or primary_mistakes(law, spec.cigs[cig], spec):
-                        yield ("cigs", cig, *(["primary"] if own_primary else ["control", "law"])), text
-            except Unreadable:
-                raise
-            except Exception as error:
-                path = ("cigs", next(iter(group)), "control", "law")
-                yield path, f"the law's own check of its settings failed: {_inside(error)}"
-
-
-def _hook_mistakes(law: type[Law], settings: Any, rating: float) -> Iterator[str]:
-    """Tries what a run will ask of the law at set-up, so that a mistake there is bad input like any other."""
-    hooks: dict[str, tuple[tuple[Any, ...], Callable[[Any], bool], str]] = {
-        "primary": ((), lambda got: isinstance(got, Primary), "a Primary"),
-        "for_graph": ((2.0, 4.0), lambda got: isinstance(got, law.Settings), "the law's Settings"),
-        "shares": (
-            (rating,),
-            lambda got: isinstance(got, tuple) and len(got) == 2 and min(got) > 0,
-            "two numbers above 0",
-        ),
-        "milestones": ((), lambda got: all(time >= 0 for time in got), "times"),
-    }
-    for name, (arguments, good, wanted) in hooks.items():
-        try:
-            if not good(getattr(law, name)(settings, *arguments)):
-                yield f"{law.__name__}.{name} must return {wanted}"
-        except Exception as error:
-            yield f"{law.__name__}.{name} failed: {_inside(error)}"
-
-
-def _inside(error: Exception) -> str:
-    return describe(error.with_traceback(error.__traceback__ and error.__traceback__.tb_next))
-
-
-def _fields(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
-    links: dict[KeyPath, tuple[str, str]] = {
-        ("communication", "links", index): edges_of(link)[0]
-        for index, link in enumerate(spec.communication.links)
-    }
-    edges = set(spec.communication.edges)
-    for path, (a, b) in links.items():
-        for name in (a, b) if (b, a) not in edges and {a, b} <= spec.cigs.keys() else ():
-            if getattr(laws[law := spec.cigs[name].control.law], "two_way", False):
-                yield (
-                    path,
-                    f"law {law} needs both directions of each link; write [{a}, {b}], or choose another law",
-                )
-    for index, event in enumerate(spec.events):
-        with suppress(Unreadable):
-            if isinstance(event, SwitchLink) and event.do == "add_link":
-                links["events", index, "link"] = event.link
-    for path, link in links.items():
-        if all(name in spec.cigs for name in link):
-            ends = [spec.cigs[name].control.law for name in link]
-            if set(laws[ends[0]].fields) != set(laws[ends[1]].fields):
-                a, b = (
-                    f"{c} ({law} sends {', '.join(laws[law].fields) or 'nothing'})"
-                    for c, law in zip(link, ends, strict=True)
-                )
-                yield path, f"{a} and {b} cannot understand each other; give them one law, or remove the link"

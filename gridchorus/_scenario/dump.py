@@ -7,14 +7,17 @@ from dataclasses import is_dataclass
 from enum import Enum
 from typing import Any
 
-from gridchorus._scenario.model import Control, Spec
+from gridchorus._scenario.model import Agent, Control, Spec
 from gridchorus._scenario.scalars import TRUTH
 from gridchorus._scenario.shapes import settings_of
 from gridchorus_plant.controls import PrimaryChoice
+from gridchorus_plant.devices.base import SECTIONS
+from gridchorus_plant.settings import Grid
 
 _WIDTH = 110
 _MANY = 50
 _ONLY_IF_GIVEN = (
+    "agents",
     "profiles",
     "generators",
     "constant_power",
@@ -28,7 +31,7 @@ _ONLY_IF_GIVEN = (
     "measures",
     "tamper",
 )
-"""Left out while they have their defaults, so that a simple scenario stays short."""
+"""These keys are left out while they have their defaults, so that a simple scenario stays short."""
 _FIRST = ("at", "for", "every", "until", "do", "load", "bus")
 
 
@@ -37,7 +40,7 @@ class _Yaml(str):
 
 
 def dump_spec(spec: Spec) -> str:
-    """Every setting spelt out. `events` comes last, so that more can be appended as lines."""
+    """Spells out every setting. `events` comes last, so that more can be appended as lines."""
     data = _data(spec)
     if len(spec.cigs) > _MANY:
         # Parsing is what takes time, so what is repeated becomes a YAML alias.
@@ -47,10 +50,10 @@ def dump_spec(spec: Spec) -> str:
 
 
 def dump_template(spec: Spec) -> str:
-    """A file to edit: it has no name of its own, and what most CIGs share is under `cig_defaults`."""
+    """Returns a file to edit, with no name, and with what most CIGs share under `cig_defaults`."""
     data = {}
     for key, value in _data(spec).items():
-        if key == "cigs":
+        if key == "cigs" and value:
             data["cig_defaults"] = shared = _commonest(list(value.values()))
             shared.pop("bus")
             data[key] = {name: _difference(cig, shared) for name, cig in value.items()}
@@ -94,6 +97,8 @@ def _data(value: Any) -> Any:
         return {"kind": value.kind, **value.parameters}
     if is_dataclass(value):
         data = {}
+        if isinstance(value, Agent) and value.device:
+            data[SECTIONS[value.device[0]].noun] = value.device[1]
         kind: type = type(value)
         for key, setting in settings_of(kind).items():
             item = getattr(value, setting.name)
@@ -102,6 +107,8 @@ def _data(value: Any) -> Any:
             unused = key in _ONLY_IF_GIVEN and item in (setting.field.default, {})
             if not (unused or (unsayable and item is setting.field.default)):
                 data[key] = _data(item)
+        if isinstance(value, Grid):
+            data |= _data(value.further)
         return {key: data[key] for key in (*_FIRST, *data) if key in data}
     if isinstance(value, Mapping):
         return {_data(key): _data(item) for key, item in value.items()}

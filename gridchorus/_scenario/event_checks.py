@@ -17,7 +17,7 @@ def link_findings(spec: Spec) -> Findings:
     known: set[Edge] = set()
     for index, link in enumerate(spec.communication.links):
         path, edges = ("communication", "links", index), edges_of(link)
-        yield from below(path, check_ends(edges[0], spec.cigs))
+        yield from below(path, check_ends(edges[0], spec.all_agents))
         if again := [edge for edge in edges if edge in known]:
             ways = "in both directions" if again[0][::-1] in known else "in this direction"
             yield path, f"{again[0][0]} and {again[0][1]} are linked already, {ways}; remove this one"
@@ -106,5 +106,5 @@ def event_findings(spec: Spec) -> Findings:
 
 
 def _graph(spec: Spec) -> Graph:
-    """Without faults, which no check depends on, so that a mistake in one hides no other."""
-    return Graph.initial(spec.cigs, Communication(period=1, links=spec.communication.links))
+    """Returns the graph without its faults, so that a mistake in a fault hides no other mistake."""
+    return Graph.initial(spec.all_agents, Communication(period=1, links=spec.communication.links))

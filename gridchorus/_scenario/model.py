@@ -1,22 +1,25 @@
 """A checked scenario: the participants' own settings, composed."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.stress import Stress
+from gridchorus_agents import Law
 from gridchorus_agents.registry import find_law
 from gridchorus_plant.devices.inverter import Inverter
 from gridchorus_plant.settings import Grid, Record
-from gridchorus_plant.state import DeviceProfile, State
+from gridchorus_plant.state import DeviceProfile, Key, State
+from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, LinkProfile
 from gridchorus_wire.events import Event
 from gridchorus_wire.timeline import InForce, Timeline
-from gridchorus_wire.units import Period, first_tick
+from gridchorus_wire.units import DERIVED, Period, first_tick
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,25 @@ class Control:
     """A law and its settings. In a file they are one mapping: `{law: paper, droop: ...}`."""
 
     law: str
-    """A shipped name, an entry point, `module:Class`, or `/absolute/file.py:Class`."""
+    """The law is a shipped name, an entry point, `module:Class`, or `/absolute/file.py:Class`."""
     settings: Any
-    """An instance of the law's `Settings`."""
+    """The settings are an instance of the law's `Settings`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cig(Inverter):
+    """A CIG is short for an inverter and an agent of the same name."""
+
     control: Control
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agent:
+    """A participant on the graph. A file names its device, if it has one, by the device's noun."""
+
+    device: Key | None = field(default=None, metadata=DERIVED)
+    control: Control
+    clock: AgentClock | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,17 +54,19 @@ class Spec:
 
     format: Literal[1]
     name: str
-    """The file's name without its ending, if left out. Not inherited."""
+    """If the name is left out, it is the file's, without the ending. It is not inherited."""
     description: str = ""
-    """Free text. Not inherited."""
+    """The description is free text, and is not inherited."""
     duration: Period
     seed: int = 0
     start: Literal["dead", "steady"] = "dead"
-    """From a dead grid, or from the operating point at time 0."""
+    """A run starts from a dead grid, or from the operating point at time 0."""
     timeout: Period = 8.0
-    """Real time that a run on the virtual clock waits for a silent participant."""
+    """A run on the virtual clock waits this long, in real time, for a silent participant."""
     grid: Grid
-    cigs: dict[str, Cig]
+    cigs: dict[str, Cig] = field(default_factory=dict)
+    agents: dict[str, Agent] = field(default_factory=dict)
+    """These agents are not on a CIG."""
     communication: Communication
     profiles: tuple[Profile, ...] = ()
     record: Record | None = None
@@ -58,6 +74,41 @@ class Spec:
     measures: dict[str, Measure] = field(default_factory=dict)
     expect: tuple[Expectation, ...] = ()
     stress: Stress | None = None
+
+    @cached_property
+    def all_agents(self) -> dict[str, Cig | Agent]:
+        """Returns every agent, those on CIGs first. Each has a `control` and a `clock`."""
+        return {**self.cigs, **self.agents}
+
+    def path_of(self, agent: str) -> tuple[str, str]:
+        """Returns the keys under which a scenario has an agent."""
+        return "agents" if agent in self.agents else "cigs", agent
+
+    def laws(self) -> dict[str, type[Law]]:
+        """Returns the laws that the agents use, by the names that the scenario gives them."""
+        return {
+            law: find_law(law) for law in dict.fromkeys(one.control.law for one in self.all_agents.values())
+        }
+
+    def fields_of(self, agent: str) -> tuple[str, ...]:
+        """Returns the fields that an agent sends."""
+        return find_law(self.all_agents[agent].control.law).fields
+
+    def with_controls(self, changed: Callable[[str, Control], Control]) -> Self:
+        """Returns the scenario with each agent's control replaced by `changed(name, control)`."""
+        return replace(
+            self,
+            cigs={name: replace(one, control=changed(name, one.control)) for name, one in self.cigs.items()},
+            agents={
+                name: replace(one, control=changed(name, one.control)) for name, one in self.agents.items()
+            },
+        )
+
+    @property
+    def formers_rating(self) -> float:
+        """Returns the total rating of the devices that form the grid, as far as they have one."""
+        others = (one for named in self.grid.devices().values() for one in named.values() if one.forms_grid)
+        return sum(cig.rating for cig in self.cigs.values()) + sum(one.rated_power or 0 for one in others)
 
     @property
     def ticks(self) -> int:
@@ -82,21 +133,24 @@ class Spec:
         steps = self.grid.steps_in(period) if event.between_ticks else 1
         return first_tick(event.at, period / steps) >= self.ticks * steps
 
-    def period_of(self, cig: str) -> float:
-        """Between the ticks of its agent."""
-        clock = self.cigs[cig].clock
+    def period_of(self, agent: str) -> float:
+        """Returns the time between the ticks of an agent."""
+        clock = self.all_agents[agent].clock
         return self.communication.period * clock.every if clock else self.communication.period
 
     def initial_state(self) -> State:
-        def fields(cig: str) -> tuple[str, ...]:
-            return find_law(self.cigs[cig].control.law).fields
-
         return State(
-            self.grid, self.cigs, self.communication, fields, self.link_profiles, self.device_profiles
+            self.grid,
+            self.cigs,
+            self.communication,
+            self.fields_of,
+            self.link_profiles,
+            self.device_profiles,
+            {name: agent.device for name, agent in self.agents.items()},
         )
 
     def power_at_first(self) -> tuple[complex, float]:
-        """What the loads draw at nominal voltage and the generators deliver, with the values of profiles."""
+        """Returns what the loads draw at nominal voltage and the generators deliver at time 0."""
         grid = self.grid
         devices: Any = self.initial_state().devices_at(0)
         impedances = (
@@ -106,7 +160,7 @@ class Spec:
         return drawn, sum(one.p for one in devices["generators"].values() if one.on)
 
     def history(self) -> Iterator[tuple[int, list[Event], State]]:
-        """Each tick at which events act in a run, with those events, and the state that they leave.
+        """Yields each tick at which events act, with those events, and the state that they leave.
 
         That state is changed by the next ones. `State.at` gives a copy, with the values of the profiles.
         """

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from gridchorus._scenario.model import Spec
+from gridchorus._scenario.model import Agent, Spec
+from gridchorus_plant.devices.base import SECTIONS
 
 
 def outline(spec: Spec) -> str:
@@ -34,7 +35,10 @@ def outline_rows(spec: Spec) -> dict[str, str]:
         "loads": f"{len(grid.loads)}, drawing {demand.real:,.1f} kW and {demand.imag:,.1f} kvar at first",
         "sources": grid.generators
         and f"{len(grid.generators)} generators, delivering {supply.real:,.1f} kW at first",
-        "CIGs": f"{len(cigs)}, rated {rating:,.1f} kVA in all; {_tally(cig.control.law for cig in cigs)}",
+        **{section: ", ".join(named) for section, named in grid.further.items()},
+        "CIGs": cigs
+        and f"{len(cigs)}, rated {rating:,.1f} kVA in all; {_tally(cig.control.law for cig in cigs)}",
+        "agents": "; ".join(_agent(name, agent) for name, agent in spec.agents.items()),
         "links": f"{len(links.links)}; {', '.join(str(fault) for fault in faults if fault) or 'no faults'}",
         "profiles": "; ".join(profile.describe() for profile in spec.profiles),
         "events": _tally(event.do for event in spec.events),
@@ -42,6 +46,11 @@ def outline_rows(spec: Spec) -> dict[str, str]:
         "expect": _tally(str(bound.metric or bound.measure) for bound in spec.expect),
     }
     return {key: str(row) for key, row in rows.items() if row}
+
+
+def _agent(name: str, agent: Agent) -> str:
+    device = f"on {SECTIONS[agent.device[0]].noun} {agent.device[1]}" if agent.device else "with no device"
+    return f"{name} runs {agent.control.law} {device}"
 
 
 def _tally(words: Iterable[str]) -> str:

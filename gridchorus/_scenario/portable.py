@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gridchorus._scenario.model import Spec
+from gridchorus._scenario.model import Control, Spec
 from gridchorus_agents.registry import law_file
 
 TABLE_FILES = ("trace.csv", "links.csv", "waveforms.csv", "buses.csv")
-"""In a run folder."""
+"""A run folder keeps these names for its own tables."""
 
 
 def with_local_files(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
-    """The scenario with the files of its code and profiles named as neighbours, and their contents."""
+    """Returns the scenario with its code and profiles named as files beside it, and their contents."""
     contents: dict[str, bytes] = {}
     names: dict[Path, str] = {}
 
@@ -24,13 +24,15 @@ def with_local_files(spec: Spec) -> tuple[Spec, dict[str, bytes]]:
             names[file], contents[name] = name, file.read_bytes() if content is None else content
         return names[file]
 
+    def local_control(_: str, control: Control) -> Control:
+        file = law_file(control.law)
+        return replace(control, law=f"{local(file)}:{control.law.rpartition(':')[2]}") if file else control
+
+    spec = spec.with_controls(local_control)
     cigs = dict(spec.cigs)
     for name, cig in spec.cigs.items():
-        if file := law_file(cig.control.law):
-            law = f"{local(file)}:{cig.control.law.rpartition(':')[2]}"
-            cigs[name] = replace(cig, control=replace(cig.control, law=law))
         if cig.primary and (file := law_file(cig.primary.kind)):
             kind = f"{local(file, cig.primary.source)}:{cig.primary.kind.rpartition(':')[2]}"
-            cigs[name] = replace(cigs[name], primary=replace(cig.primary, kind=kind))
+            cigs[name] = replace(cig, primary=replace(cig.primary, kind=kind))
     profiles = tuple(replace(one, file=local(Path(one.file), one.content)) for one in spec.profiles)
     return replace(spec, cigs=cigs, profiles=profiles), contents

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any, Literal, Union
 
 from gridchorus._scenario import layers, limits
+from gridchorus._scenario.agent_checks import set_control_findings
+from gridchorus._scenario.agent_reading import read_agent, read_changes, read_grid
 from gridchorus._scenario.checks import findings
 from gridchorus._scenario.event_checks import event_findings
 from gridchorus._scenario.expectations import Expectation, Measure, measure_unit
 from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.metrics import METRICS
-from gridchorus._scenario.model import Cig, Control, Spec
+from gridchorus._scenario.model import Agent, Cig, Control, Spec
 from gridchorus._scenario.problems import Place, Problems
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.reader import Partial, Reader
@@ -23,10 +25,12 @@ from gridchorus._scenario.stress import Stress
 from gridchorus._scenario.tree import Layer, Node, from_python, share
 from gridchorus_agents import Law
 from gridchorus_agents.registry import SHIPPED, LawError, find_law, law_file
+from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import KINDS, PrimaryChoice
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.devices.load import LoadSize
 from gridchorus_plant.events import EVENT_TYPES
+from gridchorus_plant.settings import Grid
 from gridchorus_wire.communication import Edge, OneWay
 from gridchorus_wire.events import Event
 from gridchorus_wire.mistakes import Finding, KeyPath, nearest, quote, unknown
@@ -51,6 +55,7 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> tuple[Spec, d
     if not problems.count:
         spec = _within_duration(spec, stack, noted)
     reader.report(findings(spec, reader.laws))
+    reader.report(set_control_findings(spec))
     return spec, reader.places
 
 
@@ -84,8 +89,11 @@ def check_event(spec: Spec, data: Mapping[str, Any]) -> Event:
     """Checks one more event as if it were the scenario's last."""
     reader, path = _ScenarioReader(Problems(), []), ("events", len(spec.events))
     reader.places[()] = Place("the event")
+    reader.laws = spec.laws()
+    reader.law_of.update((name, agent.control.law) for name, agent in spec.all_agents.items())
     event: Event = reader.read(_EVENT, [from_python(data, reader.places[()], Layer(0, Path()))], path)
-    reader.report(event_findings(replace(spec, events=(*spec.events, event))))
+    reader.report(event_findings(spec := replace(spec, events=(*spec.events, event))))
+    reader.report(set_control_findings(spec))
     return event
 
 
@@ -94,6 +102,8 @@ class _ScenarioReader(Reader):
         super().__init__(problems)
         self.defaults = defaults
         self.laws: dict[str, type[Law]] = {}
+        self.law_of: dict[str | int, str] = {}
+        """Each agent that has been read so far has the name of its law here."""
         self.measure_units: dict[str, str] = {}
         self.law_errors: dict[str, str] = {}
         self.change: tuple[Node, set[str] | None] | None = None
@@ -140,6 +150,12 @@ class _ScenarioReader(Reader):
     def record(self, kind: type, stack: Stack, path: KeyPath, **options: Any) -> Any:
         if kind is Cig:
             return super().record(kind, self.defaults + stack, path)
+        if kind is Agent:
+            return read_agent(self, stack, path)
+        if kind is Grid:
+            return read_grid(self, stack, path)
+        if kind is SetControl:
+            return self.set_control(stack, path)
         if kind is PrimaryChoice:
             return self.primary(stack, path)
         if kind is Profile:
@@ -149,6 +165,19 @@ class _ScenarioReader(Reader):
         if kind in (Measure, Expectation):
             return self.with_levels(kind, stack, path)
         return super().record(kind, stack, path, **options)
+
+    def set_control(self, stack: Stack, path: KeyPath) -> Any:
+        """Reads the event's settings with the types and units of its agent's law."""
+        named = (str(node.value) for key in ("agent", "cig") for node in layers.given(stack, key)[-1:])
+        law = self.laws.get(self.law_of.get(next(named, ""), ""))
+
+        def read(setting: Setting, nodes: Stack) -> Any:
+            below = (*path, setting.name.removesuffix("_"))
+            if setting.name == "settings" and law:
+                return read_changes(self, law.Settings, nodes, below)
+            return self.read(setting.shape, nodes, below)
+
+        return super().record(SetControl, stack, path, read=read)
 
     def with_levels(self, kind: type, stack: Stack, path: KeyPath) -> Any:
         """A measure or an expectation, whose levels are in the unit of what it names."""
@@ -220,6 +249,7 @@ class _ScenarioReader(Reader):
         name = _code_name(written[-1])
         if error := self.load(name):
             return self.fail(written[-1], error)
+        self.law_of[path[1]] = name
         # Naming the same law again changes nothing, so it forgives nothing.
         while len(written) > 1 and _code_name(written[-2]) == name:
             written = written[:-1]

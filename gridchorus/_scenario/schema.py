@@ -9,12 +9,14 @@ from collections.abc import Iterable
 from typing import Any, Literal, Union
 
 from gridchorus._scenario.expectations import Expectation, Measure
-from gridchorus._scenario.model import Cig, Control, Spec
+from gridchorus._scenario.model import Agent, Cig, Control, Spec
 from gridchorus._scenario.scalars import NUMBER, TRUTH
 from gridchorus._scenario.shapes import Shape, settings_of, shape_of
 from gridchorus_agents.registry import SHIPPED, find_law
 from gridchorus_plant.controls import KINDS, PrimaryChoice
+from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.events import EVENT_TYPES
+from gridchorus_plant.settings import Grid, further_sections
 from gridchorus_wire.events import Event
 from gridchorus_wire.units import Quantity
 
@@ -72,6 +74,8 @@ def _of(shape: Shape, definitions: _Schema) -> _Schema:
     if kind is tuple:
         size = {} if shape.args[-1] is ... else {"minItems": len(inner), "maxItems": len(inner)}
         return {"type": ["array", "null"], "items": inner[0], **size}
+    if kind is Any:
+        return {}
     if kind is Union:
         return {"anyOf": inner}
     if kind is Literal:
@@ -108,6 +112,10 @@ def _record(kind: type, definitions: _Schema, name: str = "", /, **more: _Schema
             level = _number(float, Quantity(minimum=-math.inf), any_unit=True)
             target = {"anyOf": [level, _keywords(["final"])]}
             more = {"within": level, "target": target} if kind is Measure else {"min": level, "max": level}
+        elif kind is Agent:
+            more = {device.noun: _ref("text") for device in SECTIONS.values()}
+        elif kind is Grid:
+            more = {key: _of(Shape(dict, (str, one)), definitions) for key, one in further_sections().items()}
         properties |= more
         definitions[name] = {
             "type": ["object", "null"],

@@ -6,10 +6,8 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
+from gridchorus_wire.units import DERIVED as DERIVED
 from gridchorus_wire.units import Quantity
-
-DERIVED = {"derived": True}
-"""The metadata of a field that no file gives."""
 
 
 class Shape(NamedTuple):

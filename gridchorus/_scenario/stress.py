@@ -1,15 +1,9 @@
 """A scenario's `stress` block: the faults that `gridchorus stress` may draw."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
-from gridchorus_agents.registry import find_law
-from gridchorus_wire.mistakes import Finding, check_name
-from gridchorus_wire.units import Period, Positive, Quantity, Seconds, first_tick
-
-if TYPE_CHECKING:
-    from gridchorus._scenario.model import Spec
+from gridchorus_wire.units import Period, Positive, Quantity, Seconds
 
 FaultKind = Literal[
     "cut_link", "cut_one_way", "partition", "kill_agent", "loss", "delay", "jamming", "tamper"
@@ -39,20 +33,3 @@ class Stress:
     faults: tuple[FaultKind, ...] | None = None
     """If left out, every kind that the scenario has something for."""
     limits: FaultLimits = field(default_factory=FaultLimits)
-
-
-def stress_findings(spec: "Spec") -> Iterator[Finding]:
-    if not (stress := spec.stress):
-        return
-    period = spec.communication.period
-    if stress.to > spec.duration:
-        yield ("stress", "to"), f"the run ends at {spec.duration:g} s; give an earlier time"
-    elif -first_tick(-stress.to, period) <= first_tick(stress.from_, period):
-        yield ("stress", "to"), "no fault fits; make it at least a tick later than `from`"
-    if stress.faults == ():
-        yield ("stress", "faults"), "name at least one kind, or leave the key out to have all"
-    if stress.limits.for_ and stress.limits.for_ < period:
-        yield ("stress", "limits", "for"), "a fault lasts at least one tick; give a period or more"
-    sent = {name for cig in spec.cigs.values() for name in find_law(cig.control.law).fields}
-    for name in stress.limits.tamper:
-        yield from check_name("field", name, sent, "stress", "limits", "tamper", name)

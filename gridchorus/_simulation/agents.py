@@ -1,22 +1,24 @@
 """The agents and their links: one round of communication, from measurements to setpoints."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
-from gridchorus_agents.controller import AgentConfig, Controller
+from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.registry import LawError
 from gridchorus_broker.links import Links, LinksConfig
 from gridchorus_wire.events import Event
-from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
+from gridchorus_wire.messages import Commands, Measurement, Message, Values
 
 
 class Agents:
     def __init__(self, configs: Mapping[str, AgentConfig], links: LinksConfig) -> None:
-        self.controllers = {name: Controller(config) for name, config in configs.items()}
+        self.controllers = {name: controller_for(config) for name, config in configs.items()}
         self.links = Links(links)
         self.told: dict[str, tuple[Values, dict[str, Values]]] = {}
-        """The outboxes of the latest round. The next one overwrites them."""
+        """These are the outboxes of the latest round, which the next one overwrites."""
         self.heard: dict[str, list[Message]] = {}
-        """Its inboxes."""
+        """These are the inboxes of the latest round."""
 
     def play(
         self,
@@ -24,8 +26,9 @@ class Agents:
         measurements: Mapping[str, Measurement],
         epochs: Mapping[str, int],
         events: Iterable[Event] = (),
-    ) -> dict[str, tuple[Setpoints, Values]]:
-        """The setpoints and records of each agent that has a measurement. A LawError names the agent."""
+        settings: Mapping[str, dict[str, Any]] = {},
+    ) -> dict[str, tuple[Commands, Values]]:
+        """Returns the commands and records of each agent with a measurement. A LawError names the agent."""
         links, controllers = self.links, self.controllers
         for event in events:
             links.apply(event)
@@ -36,7 +39,9 @@ class Agents:
             heard.pop(name, None)
         try:
             for name, measurement in measurements.items():
-                told[name] = common, each = controllers[name].tell(measurement, epochs[name])
+                told[name] = common, each = controllers[name].tell(
+                    measurement, epochs[name], settings.get(name)
+                )
                 links.send(name, tick, common, each)
             for name, (_, inbox) in links.collect(tick, absent).items():
                 heard[name] = inbox

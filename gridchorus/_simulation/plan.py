@@ -5,16 +5,16 @@ from dataclasses import dataclass, fields
 
 from gridchorus._errors import InputError
 from gridchorus._scenario.cautions import run_notes
-from gridchorus._scenario.model import Spec
+from gridchorus._scenario.model import Cig, Spec
 from gridchorus_agents import Site
 from gridchorus_agents.controller import AgentConfig
-from gridchorus_agents.registry import find_law
 from gridchorus_broker.links import LinksConfig
-from gridchorus_plant.config import InitialState, PlantConfig, Unit
+from gridchorus_plant.config import AgentInterface, InitialState, PlantConfig, Unit
 from gridchorus_plant.devices.inverter import Inverter
 from gridchorus_wire.events import event_to_data
+from gridchorus_wire.lies import replayed
+from gridchorus_wire.messages import SETPOINTS
 from gridchorus_wire.participant import decode_config, encode_config
-from gridchorus_wire.tamper import replayed
 
 
 @dataclass(frozen=True)
@@ -25,36 +25,52 @@ class Plan:
 
 
 def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapping[str, float]]) -> Plan:
-    """The plan for a run that begins at `start`, or from a dead grid. `presets` is by CIG."""
+    """Returns the plan for a run that begins at `start`, or from a dead grid. `presets` is by agent."""
     period, spectrum = spec.communication.period, _spectrum(spec)
-    laws = {name: find_law(name) for name in {cig.control.law for cig in spec.cigs.values()}}
-    clocks = {name: cig.clock for name, cig in spec.cigs.items() if cig.clock and cig.clock.every > 1}
-    units, agents = {}, {}
-    for name, cig in spec.cigs.items():
-        law = laws[cig.control.law]
-        settings = law.for_graph(cig.control.settings, *spectrum)
-        inverter = Inverter(**{field.name: getattr(cig, field.name) for field in fields(Inverter)})
-        units[name] = Unit(
-            inverter=inverter, primary=law.primary(settings), records=law.records, fields=law.fields
+    laws, devices = spec.laws(), spec.grid.devices()
+    clocks = {name: one.clock for name, one in spec.all_agents.items() if one.clock and one.clock.every > 1}
+    units, interfaces, agents = {}, {}, {}
+    for name, agent in spec.all_agents.items():
+        law = laws[agent.control.law]
+        settings, records, sent = law.for_graph(agent.control.settings, *spectrum), law.records, law.fields
+        if isinstance(agent, Cig):
+            inverter = Inverter(**{field.name: getattr(agent, field.name) for field in fields(Inverter)})
+            units[name] = Unit(inverter=inverter, primary=law.primary(settings), records=records, fields=sent)
+            noun, rating, commands = "cig", agent.rating, SETPOINTS
+        else:
+            interfaces[name] = AgentInterface(
+                device=agent.device, clock=agent.clock, records=records, fields=sent, settings=settings
+            )
+            noun, rating, commands = "", 0.0, ()
+            if agent.device:
+                device = devices[agent.device[0]][agent.device[1]]
+                noun, rating, commands = (
+                    device.noun,
+                    device.rated_power or 0.0,
+                    tuple(device.commands(spec.grid)),
+                )
+        site = Site(
+            name=name,
+            rating=rating,
+            voltage=spec.grid.voltage,
+            omega=spec.grid.omega,
+            period=spec.period_of(name),
+            preset=presets.get(name, {}),
+            device=noun,
         )
         agents[name] = AgentConfig(
-            site=Site(
-                name=name,
-                rating=cig.rating,
-                voltage=spec.grid.voltage,
-                omega=spec.grid.omega,
-                period=spec.period_of(name),
-                preset=presets.get(name, {}),
-            ),
+            site=site,
             window=spec.communication.listening,
             clock=clocks.get(name),
-            law=cig.control.law,
+            law=agent.control.law,
             settings=settings,
+            commands=commands,
         )
     events = tuple(map(event_to_data, spec.events))
     plant = PlantConfig(
         grid=spec.grid,
         units=units,
+        agents=interfaces,
         period=period,
         ticks=spec.ticks,
         timeout=spec.timeout,
@@ -67,7 +83,7 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
         notes=tuple(run_notes(spec)),
     )
     links = LinksConfig(
-        names=tuple(spec.cigs),
+        names=tuple(spec.all_agents),
         communication=spec.communication,
         seed=spec.seed,
         profiles=spec.link_profiles,
@@ -85,10 +101,10 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
 
 
 def _spectrum(spec: Spec) -> tuple[float, float]:
-    """The least and greatest non-zero eigenvalues of the initial graph's Laplacian, or their real parts."""
+    """Returns the real parts of the least and greatest non-zero eigenvalue of the graph's Laplacian."""
     import numpy as np
 
-    index = {name: n for n, name in enumerate(spec.cigs)}
+    index = {name: n for n, name in enumerate(spec.all_agents)}
     laplacian = np.zeros((len(index), len(index)))
     for sender, receiver in spec.communication.edges:
         laplacian[index[receiver], index[sender]] = -1

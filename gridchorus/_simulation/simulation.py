@@ -9,7 +9,7 @@ from gridchorus._simulation.plan import Plan
 from gridchorus_plant.plant import Opening, Plant
 from gridchorus_plant.recording.readout import Output
 from gridchorus_plant.recording.traffic import TrafficLog
-from gridchorus_wire.messages import Measurement, Setpoints, Traffic
+from gridchorus_wire.messages import Commands, Measurement, Traffic
 
 
 class Sink(Output, Protocol):
@@ -54,36 +54,36 @@ class Simulation:
         self.plant = Plant(plan.plant)
         self.agents = Agents(plan.agents, plan.links)
         self.measured: dict[str, Measurement] = {}
-        """What the agents that took part in the latest round were given."""
+        """The agents that took part in the latest round were given these measurements."""
 
     def step(self, sink: Sink) -> None:
-        """One tick. Raises Diverged or LawError."""
+        """Plays one tick. Raises Diverged or LawError."""
         self.play_round(sink)
         self.plant.end_tick(sink)
 
     def play_round(self, sink: Sink) -> None:
-        """The first half of a tick: its events, and the round that leads to new setpoints."""
+        """Plays the first half of a tick: its events, and the round that leads to new setpoints."""
         plant = self.plant
 
         def play(opening: Opening) -> None:
             replies = self.agents.play(
-                opening.tick, opening.measurements, opening.epochs, opening.link_events
+                opening.tick, opening.measurements, opening.epochs, opening.link_events, opening.settings
             )
-            for name, (setpoints, records) in replies.items():
-                plant.hold(name, setpoints, records)
+            for name, (commands, records) in replies.items():
+                plant.ports[name].hold(commands, records)
             self.measured = opening.measurements
             if opening.report:
                 sink.traffic(plant.time, self.agents.links.report())
 
         plant.begin_tick(play, sink)
 
-    def override(self, setpoints: Mapping[str, Setpoints]) -> None:
+    def override(self, commands: Mapping[str, Commands]) -> None:
         """Replaces what the laws asked for in the round just played. An absent agent sets nothing."""
-        for name in setpoints.keys() & self.measured.keys():
-            self.plant.stations[name].held = setpoints[name]
+        for name in commands.keys() & self.measured.keys():
+            self.plant.ports[name].hold(commands[name], self.plant.ports[name].records)
 
     def copy(self) -> Self:
-        """It goes on exactly as this one would, and shares nothing with it that changes."""
+        """Returns a simulation that goes on exactly as this one would, and shares nothing that changes."""
         plan = self.plan
         fixed = (plan, plan.plant, plan.plant.grid, plan.links, *plan.plant.units.values())
         return copy.deepcopy(self, {id(part): part for part in fixed})

@@ -6,8 +6,7 @@ import threading
 
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantJob
-from gridchorus_plant.plant import Plant
-from gridchorus_plant.process.mqtt_loop import MqttLoop
+from gridchorus_plant.process.clocks import loop_for
 from gridchorus_wire.participant import Failure, ParticipantConfig, read_config, run_participant
 
 EXIT = {"completed": 0, "diverged": 1, "failed": 1, "interrupted": 130}
@@ -18,7 +17,7 @@ def main(source: str) -> int:
     stop = threading.Event()
     participant = read_config(source, ParticipantConfig[PlantJob], stop.set)
     try:
-        loop = MqttLoop(participant, Plant(participant.config.plant), stop)
+        loop = loop_for(participant, stop)
         summary = loop.run()
     except OSError as error:
         raise Failure(f"cannot write to {participant.config.folder}: {error.strerror}") from None

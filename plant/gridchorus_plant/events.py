@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import is_dataclass
 from typing import Any, get_args, get_type_hints
 
+import gridchorus_plant.agent_events
 import gridchorus_plant.devices.inverter
 import gridchorus_plant.devices.short_circuit
 import gridchorus_plant.settings  # noqa: F401 (these define the kinds)
@@ -14,12 +15,17 @@ from gridchorus_wire.units import Quantity, in_scale
 EVENT_TYPES = event_kinds()
 
 
+def device_in(entry: Mapping[str, Any]) -> tuple[str, str]:
+    """Returns the noun and the name of the device that an entry of the log says has acted by itself."""
+    return next((key, name) for key, name in entry.items() if key not in ("at", "do", "reason"))
+
+
 def describe(entry: Mapping[str, Any]) -> str:
-    """One entry of the log: an event, or what a device did by itself."""
+    """Puts one entry of the log into words: an event, or what a device did by itself."""
     if entry["do"] == "tripped":
-        return f"{entry.get('cig') or entry['generator']} tripped on {entry['reason']}"
+        return f"{device_in(entry)[1]} tripped on {entry['reason']}"
     if entry["do"] == "synchronised":
-        return f"{entry['cig']} synchronised and connected"
+        return f"{device_in(entry)[1]} synchronised and connected"
     event = event_from_data(entry)
     return event.describe() + (f", for {event.for_:g} s" if event.for_ else "")
 

@@ -7,23 +7,23 @@ from dataclasses import replace
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple
 
-from gridchorus_plant.config import PlantConfig
+from gridchorus_plant.agent_events import SetControl
+from gridchorus_plant.config import InitialState, PlantConfig
 from gridchorus_plant.devices.base import Device
 from gridchorus_plant.devices.firmware import DEAD_BUS
-from gridchorus_plant.devices.inverter import SETPOINTS
 from gridchorus_plant.events import check_ranges
+from gridchorus_plant.ports import Port, Ports
 from gridchorus_plant.recording import waveforms
 from gridchorus_plant.recording.readout import Output, Readout
 from gridchorus_plant.solver.network import Network
 from gridchorus_plant.solver.nodal import fed_buses
 from gridchorus_plant.state import Key, State
-from gridchorus_plant.station import Station
+from gridchorus_plant.switchgear import Switchgear
 from gridchorus_wire.communication import Communication
 from gridchorus_wire.events import End, Event, event_from_data, event_to_data
-from gridchorus_wire.messages import Measurement, Setpoints
-from gridchorus_wire.tamper import Falsifier, replayed
+from gridchorus_wire.lies import Falsifier, replayed
+from gridchorus_wire.messages import Measurement
 from gridchorus_wire.timeline import InForce, Timeline
 from gridchorus_wire.units import time_of
 
@@ -32,12 +32,11 @@ _MAX_FREQUENCY_ERROR = 0.5
 """Beyond these, relative to nominal, a run has diverged."""
 _REPORT_EVERY = 0.5
 _BUS_ROWS = 200
-"""Of buses.csv at even intervals. Half as many again may follow events."""
-_SENSORS = ("omega", "v", "p_seen", "q_seen", "limited")
+"""buses.csv gets this many rows at even intervals. Half as many again may follow events."""
 
 
 class Diverged(Exception):
-    """The text says when and where."""
+    """The run has left all bounds. The text says when and where."""
 
 
 class Opening(msgspec.Struct):
@@ -45,15 +44,16 @@ class Opening(msgspec.Struct):
 
     tick: int
     measurements: dict[str, Measurement] = {}
-    """For the agents that take part in this round."""
+    """Each agent that takes part in this round has a measurement."""
     epochs: dict[str, int] = {}
-    """Of the same agents."""
+    settings: dict[str, dict[str, Any]] = {}
+    """These are the settings that events have changed, by agent."""
     absent: list[str] = []
     link_events: list[Event] = []
-    switched: list[Station] = []
-    """Whose agents were killed or started."""
+    switched: list[Port] = []
+    """The agents of these ports were killed or started."""
     report: bool = False
-    """Whether link traffic is recorded after this round."""
+    """If true, link traffic is recorded after this round."""
 
 
 class Plant:
@@ -62,38 +62,55 @@ class Plant:
         grid, period = config.grid, config.period
         self.tick, self.time = 0, 0.0
         self.log: list[dict[str, Any]] = []
-        """Everything that has happened, as events: trips and closings too."""
-        inverters = {name: unit.inverter for name, unit in config.units.items()}
-        fields = {name: unit.fields for name, unit in config.units.items()}
-        communication = config.communication or Communication(period=period)
-        self._in_force = InForce(
-            State(grid, inverters, communication, fields.__getitem__, played=config.profiles)
+        """The log has everything that has happened, as events, with trips and closings too."""
+
+        agents = {name: unit.agent(name) for name, unit in config.units.items()} | config.agents
+        state = State(
+            grid,
+            {name: unit.inverter for name, unit in config.units.items()},
+            config.communication or Communication(period=period),
+            {name: agent.fields for name, agent in agents.items()}.__getitem__,
+            played=config.profiles,
+            agents={name: agent.device for name, agent in config.agents.items()},
         )
-        self.stations = {name: Station(name, unit, grid) for name, unit in config.units.items()}
+        self._in_force = InForce(state)
+        self._switchgear = {name: Switchgear(name, unit) for name, unit in config.units.items()}
         self.steps = grid.steps_in(period)
         self.network = network = Network(grid, self._devices(), period / self.steps)
         events = list(map(event_from_data, config.events))
         self._timeline = Timeline(events, period, steps=self.steps)
         self._remembered = replayed(events)
-        self._falsifiers = {name: Falsifier(config.seed, period, self._remembered) for name in config.units}
+        self.ports = Ports(
+            (name, Port(name, agent, network, Falsifier(config.seed, period, self._remembered)))
+            for name, agent in agents.items()
+        )
         self._sampled = waveforms.sampled_steps(config.record, network.step, config.ticks * self.steps)
         self._report_ticks = max(round(_REPORT_EVERY / period), 1)
         self._bus_ticks = max(self._report_ticks, math.ceil(config.ticks / _BUS_ROWS))
         self._played: list[float] = []
-        if start := config.start:
-            network.nodes[:] = [complex(*start.buses[bus]) for bus in network.buses]
-            for section, devices in start.states.items():
-                for name, states in devices.items():
-                    network.set_states((section, name), {key: complex(*x) for key, x in states.items()})
-            network.arm_all()
-            for name, held in start.held.items():
-                self.stations[name].held = held
-        self.readout = Readout(network, self.stations)
+        self._located = 0
+        if config.start:
+            self._start_at(config.start)
+        self.readout = Readout(network, self.ports)
         self._rewire(0.0)
 
     @property
     def state(self) -> State:
         return self._in_force.state
+
+    @property
+    def synchronising(self) -> list[str]:
+        """Returns the CIGs that are on their way onto the grid."""
+        return [name for name, switchgear in self._switchgear.items() if switchgear.synchroniser]
+
+    @property
+    def stations(self) -> dict[str, Any]:  # TEMPORARY
+        from types import SimpleNamespace as N
+
+        return {
+            k: N(epoch=p.epoch, held=p.held, synchroniser=k in self.synchronising)
+            for k, p in self.ports.items()
+        }
 
     def inject(self, event: Event) -> Event:
         """Adds an event to the coming tick, and returns it with that time. Raises ValueError."""
@@ -105,6 +122,9 @@ class Plant:
             raise ValueError("unknown event 'end'")
         for _, text in (*event.check_times(self.config.period), *event.check(coming.state)):
             raise ValueError(text)
+        if isinstance(event, SetControl):
+            agent = self.config.agents.get(event.subject)
+            event.check_live(agent.settings if agent else {})
         self.schedule(event)
         return event
 
@@ -115,7 +135,7 @@ class Plant:
         self._timeline.add(event)
 
     def step(self, play_round: Callable[[Opening], None], output: Output) -> None:
-        """One tick. `play_round` gets this tick's setpoints to `hold`."""
+        """Plays one tick. `play_round` gets the agents' commands to their ports."""
         self.begin_tick(play_round, output)
         self.end_tick(output)
 
@@ -137,15 +157,8 @@ class Plant:
             self.readout.record_buses(output, self.time)
 
     def measure(self) -> dict[str, Measurement]:
-        """What each CIG's sensors truly read."""
-        network, tick, time, found = self.network, self.tick, self.time, {}
-        readings = network.memory.take(network.places("cigs", *_SENSORS)).tolist()
-        for (name, station), (omega, v, p, q, limited) in zip(self.stations.items(), readings, strict=True):
-            charge = (
-                float(network.memory[network.place(station.key, "charge")]) if station.has_battery else None
-            )
-            found[name] = Measurement(tick, time, omega, v, p, q, limited > 0, station.held, charge)
-        return found
+        """Returns what each agent's sensors truly read."""
+        return self.ports.measure(self.network, self.tick, self.time)
 
     def open_tick(self) -> Opening:
         tick, time, logged = self.tick, self.time, len(self.log)
@@ -153,9 +166,9 @@ class Plant:
         if self._timeline.next_step <= tick * self.steps:
             for _, _, event in self._timeline.due(tick):
                 self._apply(event, time, opening)
-        for station in self.stations.values():
-            if station.synchroniser and station.synchronise(self.network):
-                self.log.append({"at": time, "do": "synchronised", "cig": station.name})
+        for name, switchgear in self._switchgear.items():
+            if switchgear.synchroniser and switchgear.synchronise(self.network, self.ports[name]):
+                self.log.append({"at": time, "do": "synchronised", "cig": name})
         opening.report |= bool(opening.link_events)
         before, state = self._played, self.state
         self._played = [profile.series.at(time) for profile in state.played] if state.played else []
@@ -163,31 +176,21 @@ class Plant:
             self._rewire(time)
 
         lies = state.graph.lies
+        opening.settings.update(state.settings)
         for name, measurement in self.measure().items():
-            station = self.stations[name]
-            if not (
-                station.alive and station.connected and tick % station.clock.every == station.clock.phase
-            ):
+            port = self.ports[name]
+            if port.takes_part and tick % port.clock.every == port.clock.phase:
+                told = port.falsified(measurement, lies) if lies or self._remembered else measurement
+                opening.measurements[name], opening.epochs[name] = told, port.epoch
+            else:
                 opening.absent.append(name)
-                continue
-            if lies or self._remembered:
-                true = {field: getattr(measurement, field) for field in self.state.sensors(name)}
-                told = self._falsifiers[name].falsify(true, [lie for lie in lies if lie.sensor == name], tick)
-                measurement = msgspec.structs.replace(measurement, **told)
-            opening.measurements[name], opening.epochs[name] = measurement, station.epoch
         return opening
-
-    def hold(self, name: str, setpoints: Setpoints, records: Mapping[str, float]) -> None:
-        station = self.stations[name]
-        station.held = setpoints
-        for key in station.records:
-            station.records[key] = records.get(key, math.nan)
 
     def advance(self, output: Output | None = None) -> None:
         """Integrates to the next tick, pausing for each trip, short circuit and sample of the waveforms."""
         network, sampled = self.network, self._sampled
         step, end = self.tick * self.steps, (self.tick + 1) * self.steps
-        self._write_setpoints()
+        self.ports.write_commands(network)
         while step < end:
             coming = sampled[max((step - sampled.start) // sampled.step + 1, 0) :] if sampled else sampled
             step += network.advance(
@@ -207,7 +210,7 @@ class Plant:
         self._check_bounds()
 
     def summary(self) -> dict[str, Any]:
-        """What the plant knows of the run so far."""
+        """Returns what the plant knows of the run so far."""
         own = {
             "time_s": self.time,
             "ticks": self.tick,
@@ -216,13 +219,22 @@ class Plant:
         }
         return own | self.readout.summary()
 
+    def _start_at(self, start: InitialState) -> None:
+        network = self.network
+        network.nodes[:] = [complex(*start.buses[bus]) for bus in network.buses]
+        for section, devices in start.states.items():
+            for name, states in devices.items():
+                network.set_states((section, name), {key: complex(*x) for key, x in states.items()})
+        network.arm_all()
+        for name, port in self.ports.items():
+            port.hold(start.held.get(name) or start.commands.get(name, {}), {})
+
     def _devices(self) -> dict[Key, Device]:
-        devices: dict[Key, Device] = {station.key: station.device() for station in self.stations.values()}
+        devices: dict[Key, Device] = {one.key: one.device() for one in self._switchgear.values()}
         for section, named in self.state.devices_at(self.time).items():
             devices |= {(section, name): device for name, device in named.items()}
-        fed = fed_buses(
-            devices.values(), [station.bus for station in self.stations.values() if station.connected]
-        )
+        feeding = (one for one in devices.values() if one.forms_grid and one.in_service)
+        fed = fed_buses(devices.values(), [one.bus_name for one in feeding])
         return {
             key: one if fed.issuperset(one.terminals.values()) else one.unfed()
             for key, one in devices.items()
@@ -238,19 +250,22 @@ class Plant:
             self.log[-1]["angle_deg"] = angle
         opening.switched += self._follow_state()
 
-    def _follow_state(self) -> list[Station]:
-        """Switches CIGs and agents to what the state says. Returns those whose agents that concerned."""
-        switched = []
-        for name, station in self.stations.items():
-            if station.alive != self.state.alive[name]:
-                station.switch_agent(not station.alive)
-                switched.append(station)
-            if (station.connected or bool(station.synchroniser)) != self.state.connected[name]:
-                station.switch(self.state.connected[name], self.network, self.config.period)
+    def _follow_state(self) -> list[Port]:
+        """Switches agents and CIGs to what the state says. Returns the ports of agents killed or started."""
+        state = self.state
+        switched = [port for name, port in self.ports.items() if port.alive != state.alive[name]]
+        for port in switched:
+            port.alive = not port.alive
+            port.life += port.alive
+            port.start_afresh()
+        for name, port in self.ports.items():
+            port.paused = name in state.paused
+        for name, switchgear in self._switchgear.items():
+            switchgear.follow(state.connected[name], self.network, self.ports[name], self.config.period)
         return switched
 
     def _angle_between(self, first: str, second: str) -> float | None:
-        """In degrees, if the buses are live and on different islands."""
+        """Returns the angle between two buses in degrees, if they are live and on different islands."""
         network = self.network
         a, b = network.buses[first], network.buses[second]
         live = min(abs(network.nodes[[a, b]])) > DEAD_BUS * self.config.grid.voltage
@@ -267,16 +282,18 @@ class Plant:
         self._rewire(time)
 
     def _rewire(self, time: float) -> None:
-        self.network.update(self._devices())
-        self._write_setpoints()
-        self.network.advance(0)
+        network = self.network
+        network.update(self._devices())
+        if self._located != network.allocations:
+            self._located = network.allocations
+            self.ports.locate(network)
+            self.readout.locate()
+        for port in self.ports.values():
+            if port.device and (device := network.parts[port.device].device).forms_grid:
+                port.follow_device(device.in_service)
+        self.ports.write_commands(network)
+        network.advance(0)
         self.readout.follow_wiring(time)
-
-    def _write_setpoints(self) -> None:
-        held: list[float] = []
-        for station in self.stations.values():
-            held += astuple(station.held)
-        self.network.memory.put(self.network.places("cigs", *SETPOINTS), held)
 
     def _check_bounds(self) -> None:
         grid = self.config.grid
@@ -284,7 +301,7 @@ class Plant:
         for n, (omega, v, _, _) in enumerate(self.readout.meters):
             # Written so that NaN fails too.
             if not (v < v_max and abs(omega - nominal) < _MAX_FREQUENCY_ERROR * nominal):
-                station = list(self.stations.values())[n]
+                (_, name), device = list(self.network.formers.items())[n]
                 values = f"{v:.4g} V and {omega / math.tau:.4g} Hz"
                 how = f"reached {values}" if math.isfinite(v + omega) else "grew beyond every number"
-                raise Diverged(f"diverged at {self.time:g} s: {station.name} on bus {station.bus} {how}")
+                raise Diverged(f"diverged at {self.time:g} s: {name} on bus {device.bus_name} {how}")

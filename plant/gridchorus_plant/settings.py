@@ -1,39 +1,62 @@
 """What a scenario says of the grid. SI units; voltages are line-to-line RMS."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from gridchorus_plant.devices.base import Device, Hertz, Nominal
+import msgspec
+
+from gridchorus_plant.devices.base import SECTIONS, Device, Hertz, Wiring
 from gridchorus_plant.devices.generator import Generator
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.devices.load import Load
-from gridchorus_wire.units import Fraction, Period, Seconds, first_tick
+from gridchorus_wire.units import DERIVED, Fraction, Period, Seconds, first_tick
+
+_FIELDS = ("lines", "loads", "generators")
+
+
+def further_sections() -> dict[str, type[Device]]:
+    """Returns the kinds of device that have no field of their own in `Grid`."""
+    return {section: kind for section, kind in SECTIONS.items() if section not in _FIELDS}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bands:
-    """How far from nominal is still acceptable. Used for reporting only."""
+    """The voltage and frequency may be this far from nominal. The bands act on verdicts, not on a run."""
 
     voltage: Fraction = 0.1
     frequency: Hertz = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid(Nominal):
-    """Each mapping here is one kind of device, by name."""
-
+class Grid(Wiring):
     lines: dict[str, Line] = field(default_factory=dict)
     loads: dict[str, Load] = field(default_factory=dict)
     generators: dict[str, Generator] = field(default_factory=dict)
+    further: dict[str, dict[str, Any]] = field(default_factory=dict, metadata=DERIVED)
+    """Devices of any other kind are here by section and name. A scenario writes them like the three above."""
     bands: Bands = Bands()
     rocof_window: Period = 0.5
-    """The time over which the metric `rocof` takes the change of frequency."""
+    """The metric `rocof` takes the change of frequency over this time."""
     step: Period = 250e-6
-    """The longest integration step. The step used divides the communication period evenly."""
+    """No integration step is longer than this. The step used divides the communication period evenly."""
+
+    def __post_init__(self) -> None:
+        for section, named in self.further.items():  # JSON gives them as plain data
+            if section not in SECTIONS:
+                raise ValueError(f"this gridchorus has no {section}; upgrade it")
+            for name, one in named.items():
+                named[name] = msgspec.convert(one, SECTIONS[section]) if isinstance(one, dict) else one
 
     def devices(self) -> dict[str, dict[str, Device]]:
-        """By key under `grid`, and name."""
-        sections = (section.name for section in fields(Grid) if section.default_factory is dict)
-        return {section: dict(getattr(self, section)) for section in sections}
+        own = {section: dict(getattr(self, section)) for section in _FIELDS}
+        return own | {section: dict(self.further.get(section, {})) for section in further_sections()}
+
+    def with_devices(self, devices: Mapping[str, Mapping[str, Any]]) -> Self:
+        """Returns the grid with these devices, which are given as `devices` returns them."""
+        own: dict[str, Any] = {section: dict(devices[section]) for section in _FIELDS}
+        further = {section: dict(devices[section]) for section in further_sections() if devices.get(section)}
+        return replace(self, further=further, **own)
 
     def steps_in(self, period: float) -> int:
         return max(first_tick(period, self.step), 1)
@@ -46,4 +69,4 @@ class Record:
     every: Period
     from_: Seconds = 0.0
     to: Seconds | None = None
-    """The end of the run if left out."""
+    """If this is left out, the window lasts to the end of the run."""

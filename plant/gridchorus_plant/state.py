@@ -4,20 +4,16 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Protocol, Self
 
-from gridchorus_plant.devices.base import Device
+from gridchorus_plant.devices.base import Device, Signal, Wiring
 from gridchorus_wire.communication import Communication, Graph, LinkProfile
 from gridchorus_wire.events import Event
 from gridchorus_wire.mistakes import Findings, check_name
 from gridchorus_wire.series import Series
 
-if TYPE_CHECKING:
-    from gridchorus_plant.devices.inverter import Inverter
-    from gridchorus_plant.settings import Grid
-
 Key = tuple[str, str]
-"""A device: its key under `grid`, or "cigs", and its name."""
+"""A device is known by its section, which is "cigs" or a key under `grid`, and its name."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +24,16 @@ class DeviceProfile:
     series: Series
 
 
+class _Cig(Protocol):
+    @property
+    def bus(self) -> str: ...
+
+    @property
+    def connected(self) -> bool: ...
+
+    def readings(self) -> Mapping[str, Signal]: ...
+
+
 class State:
     """What is in force, without any dynamics.
 
@@ -36,20 +42,41 @@ class State:
 
     def __init__(
         self,
-        grid: "Grid",
-        cigs: Mapping[str, "Inverter"],
+        grid: Wiring,
+        cigs: Mapping[str, _Cig],
         communication: Communication,
         fields: Callable[[str], Collection[str]],
         profiles: Iterable[LinkProfile] = (),
         played: tuple[DeviceProfile, ...] = (),
+        agents: Mapping[str, Key | None] = {},
     ) -> None:
-        """`fields` gives those that a CIG's law sends."""
+        """`fields` gives those that an agent sends. `agents` has the device of each that is not on a CIG."""
         self.grid, self.cigs, self.communication, self.fields = grid, cigs, communication, fields
-        self._profiles, self.played = profiles, played
+        self._profiles, self.played, self._other_agents = profiles, played, agents
+        self.paused: frozenset[str] = frozenset()
+        self.settings: Mapping[str, dict[str, Any]] = {}
+        """These are the settings that `set_control` has changed, by agent. Events replace the mapping."""
 
-    def sensors(self, cig: str) -> tuple[str, ...]:
-        """The readings in its agent's measurement."""
-        return ("omega", "v", "p", "q", *["charge"] * bool(self.cigs[cig].battery))
+    @cached_property
+    def agents(self) -> dict[str, Key | None]:
+        """Returns the device of every agent, those on CIGs first."""
+        return {**{name: ("cigs", name) for name in self.cigs}, **self._other_agents}
+
+    def sensors(self, agent: str) -> tuple[str, ...]:
+        """Returns the names of the numbers that an agent measures."""
+        if not (key := self.agents[agent]):
+            return ()
+        device = self.cigs[agent] if key[0] == "cigs" else self.devices[key[0]].get(key[1])
+        return tuple(name for name in (device.readings() if device else ()) if name != "limited")
+
+    def takes_part(self, agent: str) -> bool:
+        """Says whether an agent plays its rounds. One on a grid former that is off does not."""
+        if not self.alive[agent] or agent in self.paused:
+            return False
+        if not (key := self.agents[agent]) or key[0] == "cigs":
+            return self.connected.get(agent, True)
+        device = self.devices[key[0]][key[1]]
+        return device.in_service or not device.forms_grid
 
     @cached_property
     def devices(self) -> dict[str, dict[str, Device]]:
@@ -57,17 +84,17 @@ class State:
 
     @cached_property
     def connected(self) -> dict[str, bool]:
-        """Whether each CIG is on the grid, or synchronising to it."""
+        """Says of each CIG whether it is on the grid, or synchronising to it."""
         return {name: cig.connected for name, cig in self.cigs.items()}
 
     @cached_property
     def alive(self) -> dict[str, bool]:
-        """Whether each CIG's agent is running."""
-        return dict.fromkeys(self.cigs, True)
+        """Says of each agent whether its process exists."""
+        return dict.fromkeys(self.agents, True)
 
     @cached_property
     def graph(self) -> Graph:
-        return Graph.initial(self.cigs, self.communication, self._profiles)
+        return Graph.initial(self.agents, self.communication, self._profiles)
 
     @cached_property
     def buses(self) -> list[str]:
@@ -77,7 +104,7 @@ class State:
         return list(dict.fromkeys([*(cig.bus for cig in self.cigs.values()), *ends]))
 
     def devices_at(self, time: float) -> dict[str, dict[str, Device]]:
-        """With the values of their profiles."""
+        """Returns the devices with the values that their profiles have at `time`."""
         devices = {section: dict(named) for section, named in self.devices.items()}
         for profile in self.played:
             named = devices[profile.section]
@@ -91,14 +118,14 @@ class State:
         return new
 
     def at(self, time: float) -> Self:
-        """A copy in which whatever follows a profile has its value at `time`."""
+        """Returns a copy in which whatever follows a profile has its value at `time`."""
         new = self.copy()
         new.devices = self.devices_at(time)
         new.graph.links = {edge: link.at(time) for edge, link in new.graph.links.items()}
         return new
 
     def __eq__(self, other: object) -> bool:
-        parts = ("devices", "connected", "alive", "graph", "played")
+        parts = ("devices", "connected", "alive", "paused", "settings", "graph", "played")
         return all(getattr(self, part) == getattr(other, part, None) for part in parts)
 
 
@@ -127,26 +154,11 @@ class DeviceEvent(Event):
         state.devices[self.section][self.subject] = replace(self.device(state), **settings)
 
 
-@dataclass(frozen=True, kw_only=True)
-class CigEvent(Event):
-    cig: str
-
-    leaves_a_mark = True
-
-    @property
-    def subject(self) -> str:
-        return self.cig
-
-    def check(self, state: State) -> Findings:
-        return check_name("CIG", self.cig, state.cigs, "cig")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SwitchAgent(CigEvent):
-    do: Literal["kill_agent", "start_agent"]
+class SwitchDevice(DeviceEvent):
+    """Sets a device's `on`. The event's `do` is the device's noun, followed by `_on` or `_off`."""
 
     def apply(self, state: State) -> None:
-        state.alive[self.cig] = self.do == "start_agent"
+        self.change(state, on=self.do.endswith("_on"))
 
     def describe(self) -> str:
-        return f"agent {self.cig} {'started' if self.do == 'start_agent' else 'killed'}"
+        return f"{self.subject} switched {self.do.rpartition('_')[2]}"

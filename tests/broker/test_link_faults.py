@@ -9,8 +9,8 @@ from gridchorus_broker.links import Links, LinksConfig
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, LinkProfile, OneWay
 from gridchorus_wire.events import event_from_data
+from gridchorus_wire.lies import replayed
 from gridchorus_wire.series import Series
-from gridchorus_wire.tamper import replayed
 from gridchorus_wire.timeline import Timeline
 
 PERIOD = 0.1

@@ -4,17 +4,15 @@ from collections.abc import Callable, Collection, Iterable
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
+from gridchorus_wire.lies import Lie
 from gridchorus_wire.mistakes import Findings, below, check_name, quote
 from gridchorus_wire.series import Series
 from gridchorus_wire.units import Fraction, Period, Quantity, Seconds
 
-if TYPE_CHECKING:
-    from gridchorus_wire.tamper import Tamper
-
 Edge = tuple[str, str]
-"""Sender and receiver."""
+"""An edge names a sender and a receiver."""
 BitRate = Annotated[float, Quantity("bit/s", positive=True)]
 Count = Annotated[int, Quantity(maximum=1e6)]
 
@@ -24,11 +22,11 @@ class Burst:
     """Gilbert-Elliott loss: the link moves between a good and a bad state, once per message."""
 
     enter: Fraction
-    """Chance of going from good to bad. 0 turns bursts off."""
+    """The link goes from good to bad with this chance. A chance of 0 turns bursts off."""
     leave: Fraction = 1.0
-    """Chance of going from bad to good: bursts last 1/leave messages on average."""
+    """The link goes from bad to good with this chance, so bursts last 1/leave messages on average."""
     loss: Fraction = 1.0
-    """Chance of losing a message in the bad state."""
+    """A message is lost with this chance in the bad state."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,15 +35,15 @@ class Faults:
 
     delay: Seconds = 0.0
     jitter: Seconds = 0.0
-    """A further delay, uniform between zero and this."""
+    """Each message has a further delay, uniform between zero and this."""
     loss: Fraction = 0.0
     duplicate: Fraction = 0.0
-    """Chance that a message which is not lost arrives twice, each copy with its own jitter."""
+    """A message that is not lost arrives twice with this chance, each copy with its own jitter."""
     burst: Burst | None = None
     bandwidth: BitRate | None = None
-    """Without it, a message takes no time to send."""
+    """Without a bandwidth, a message takes no time to send."""
     queue: Count = 8
-    """How many messages may wait behind the one being sent. A further one is lost."""
+    """This many messages may wait behind the one being sent. A further one is lost."""
 
 
 _FAULTS = [field.name for field in fields(Faults)]
@@ -56,9 +54,9 @@ class FaultChange:
     """New faults for some links. What is left out stays as it is."""
 
     link: Edge | None = None
-    """The two CIGs; every link if left out."""
+    """The link is named by its two agents. If it is left out, every link changes."""
     one_way: bool = False
-    """Only the direction from the first CIG to the second."""
+    """If true, only the direction from the first agent to the second changes."""
     delay: Seconds | None = None
     jitter: Seconds | None = None
     loss: Fraction | None = None
@@ -100,9 +98,9 @@ class Communication(Faults):
     """The graph, and the faults that every link has unless `per_link` says otherwise."""
 
     period: Period
-    """t1: the time between ticks."""
+    """The period is the time between ticks, which the paper calls t1."""
     window: Period | None = None
-    """How long an agent listens in each round. Half a period if left out."""
+    """An agent listens for this long in each round, or else for half a period."""
     links: tuple[Edge | OneWay, ...] = ()
     per_link: tuple[FaultChange, ...] = ()
 
@@ -115,7 +113,7 @@ class Communication(Faults):
         return [edge for link in self.links for edge in edges_of(link)]
 
     def rounds(self, delay: float) -> int:
-        """Rounds until the first whose window is still open when a message with this delay arrives."""
+        """Counts the rounds until one whose window is still open when a message with this delay arrives."""
         return int((delay - self.listening) / self.period + 1 + 1e-9) if delay else 0
 
 
@@ -125,10 +123,10 @@ class Link(NamedTuple):
     faults: Faults
     cut: bool = False
     parted: bool = False
-    """Whether it crosses a partition."""
+    """A link is parted while it crosses a partition."""
     played: tuple[tuple[str, Series], ...] = ()
-    """The faults that follow a profile. `at` fills them in."""
-    lies: tuple["Tamper", ...] = ()
+    """These faults follow a profile, and `at` fills them in."""
+    lies: tuple[Lie, ...] = ()
 
     def at(self, time: float) -> "Link":
         values: dict[str, Any] = {key: series.at(time) for key, series in self.played}
@@ -147,11 +145,11 @@ class Link(NamedTuple):
 class Graph:
     names: Collection[str]
     default: Link
-    """What a link that is added is like."""
+    """A link that an event adds begins like this one."""
     links: dict[Edge, Link]
     partitions: tuple[dict[str, int], ...] = ()
-    """For each partition in force, the group of each CIG that it names."""
-    lies: tuple["Tamper", ...] = ()
+    """Each partition in force gives the group of every agent that it names."""
+    lies: tuple[Lie, ...] = ()
 
     @classmethod
     def initial(
@@ -205,6 +203,6 @@ def directions(link: Edge, one_way: bool = False) -> list[Edge]:
 
 def check_ends(link: Edge, names: Collection[str]) -> Findings:
     for index, name in enumerate(link):
-        yield from check_name("CIG", name, names, index)
+        yield from check_name("agent", name, names, index)
     if link[0] == link[1]:
-        yield (), f"the link joins {quote(link[0])} to itself; name two CIGs"
+        yield (), f"the link joins {quote(link[0])} to itself; name two agents"

@@ -21,7 +21,7 @@ class Event:
     """A subclass narrows `do` to the words that name it, which is all that registers it."""
 
     at: Seconds
-    """Takes effect at the first tick at or after this time."""
+    """The event takes effect at the first tick at or after this time."""
     do: str
     for_: Period | None = None
     """After this long, all is as if the event had never happened."""
@@ -30,7 +30,7 @@ class Event:
     """With `every`, no repeat begins at or after this time. Without, the event is undone then."""
 
     leaves_a_mark: ClassVar[bool] = False
-    """Whether it matters even if it is undone at once, as killing an agent loses its memory."""
+    """Some events matter even if they are undone at once, as killing an agent loses its memory."""
 
     def __init_subclass__(cls) -> None:
         _KINDS.update(dict.fromkeys(get_args(cls.__annotations__.get("do")), cls))
@@ -42,12 +42,12 @@ class Event:
 
     @property
     def on_links(self) -> bool:
-        """Whether it changes `state.graph` alone, and so goes to the link emulator."""
+        """Says whether the event changes `state.graph` alone, and so goes to the link emulator."""
         return False
 
     @property
     def between_ticks(self) -> bool:
-        """Whether it acts at the first integration step at or after its time, and not at the first tick."""
+        """Says whether the event acts at the first integration step after its time, and not at a tick."""
         return False
 
     def check_times(self, period: float) -> Findings:
@@ -62,14 +62,14 @@ class Event:
             yield ("for",), "it would never be undone; make `for` shorter than `every`"
 
     def check(self, state: Any) -> Findings:
-        """What is wrong with it, in the state that the events before it have left."""
+        """Yields what is wrong with the event, in the state that earlier events have left."""
         return iter(())
 
     def apply(self, state: Any) -> None:
         raise NotImplementedError
 
     def joins(self, state: Any) -> tuple[str, str] | None:
-        """The two buses that it connects, if it does."""
+        """Returns the two buses that the event connects, if it connects any."""
         return None
 
     def describe(self) -> str:
@@ -107,23 +107,23 @@ class End(Event):
 
 
 def event_kinds() -> Mapping[str, type[Event]]:
-    """By `do`: those that a scenario may write, of the modules that have been imported."""
+    """Returns the kinds of event that a scenario may write, by their `do`, from the modules imported."""
     return {word: kind for word, kind in _KINDS.items() if kind is not End}
 
 
 def keys_of(kind: type[Event]) -> dict[str, str]:
-    """The keys that a scenario may give it, each with the name of its field."""
+    """Returns the keys that a scenario may give an event, each with the name of its field."""
     return {field.name.removesuffix("_"): field.name for field in fields(kind)}
 
 
 def event_to_data(event: Event) -> dict[str, Any]:
-    """The event as a scenario would spell it, without what is at its default."""
+    """Returns the event as a scenario would spell it, without what is at its default."""
     given = {field.name: field for field in fields(event) if getattr(event, field.name) != field.default}
     return {name.removesuffix("_"): msgspec.to_builtins(getattr(event, name)) for name in given}
 
 
 def event_from_data(data: Mapping[str, Any]) -> Event:
-    """The inverse of `event_to_data`. Checks types, not names or ranges; raises ValueError."""
+    """Makes an event from plain data. Raises ValueError for a wrong type, but checks no names or ranges."""
     kind = _KINDS.get(str(data.get("do")))
     if kind is None:
         raise ValueError(f"unknown event {data.get('do')!r}")
@@ -132,6 +132,6 @@ def event_from_data(data: Mapping[str, Any]) -> Event:
 
 
 def listed(values: object, formats: Mapping[str, tuple[str, float]]) -> list[str]:
-    """Words for the attributes of `values` that are given. `formats` has a template and a scale for each."""
+    """Puts the given attributes of `values` into words. `formats` has a template and a scale for each."""
     given = ((getattr(values, name), *format_) for name, format_ in formats.items())
     return [text.format(value * scale) for value, text, scale in given if value is not None]

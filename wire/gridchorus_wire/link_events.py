@@ -33,7 +33,7 @@ class SwitchLink(LinkEvent):
     do: Literal["cut_link", "restore_link", "add_link"]
     link: Edge
     one_way: bool = False
-    """Only the direction from the first CIG to the second."""
+    """If true, only the direction from the first agent to the second changes."""
 
     def check(self, state: HasGraph) -> Findings:
         graph, new = state.graph, self.do == "add_link"
@@ -75,18 +75,18 @@ class SetLink(FaultChange, LinkEvent):
 class Partition(LinkEvent):
     do: Literal["partition"]
     groups: tuple[tuple[str, ...], ...]
-    """No message passes between groups. The CIGs left out form one more group."""
+    """No message passes between groups. The agents left out form one more group."""
 
     def check(self, state: HasGraph) -> Findings:
         if not self.groups or not all(self.groups):
-            text = "a group is missing or empty; name the CIGs of each, like [[cig1, cig2], [cig3]]"
+            text = "a group is missing or empty; name the agents of each, like [[cig1, cig2], [cig3]]"
             yield ("groups",), text
         seen = set()
         for number, group in enumerate(self.groups):
             for index, name in enumerate(group):
-                yield from check_name("CIG", name, state.graph.names, "groups", number, index)
+                yield from check_name("agent", name, state.graph.names, "groups", number, index)
                 if name in seen:
-                    text = f"{quote(name)} is named twice; put each CIG in one group only"
+                    text = f"{quote(name)} is named twice; put each agent in one group only"
                     yield ("groups", number, index), text
                 seen.add(name)
 

@@ -1,6 +1,7 @@
 """Every message of a run. docs/protocol.md describes them for other languages."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
 import msgspec
@@ -15,8 +16,8 @@ AGENT_LIMIT = 65_536
 
 
 # The three that a round makes by the thousand form no cycles, so the garbage collector need not count them.
-class Setpoints(Struct, frozen=True, kw_only=True, gc=False):
-    """What the inverter's primary control holds until it is told otherwise."""
+class Setpoints(Struct, frozen=True, kw_only=True, gc=False, forbid_unknown_fields=True):
+    """What a grid former's primary control holds until it is told otherwise."""
 
     omega: float
     """ω*, rad/s."""
@@ -28,8 +29,13 @@ class Setpoints(Struct, frozen=True, kw_only=True, gc=False):
     """Q*, var."""
 
 
+Commands = Setpoints | Values
+"""An agent gives Setpoints to a device that takes those four, and values by name to any other."""
+SETPOINTS = Setpoints.__struct_fields__
+
+
 class Measurement(Struct, frozen=True, gc=False):
-    """One inverter at one tick."""
+    """What an agent measures of its own device at one tick."""
 
     tick: int
     time: float
@@ -41,12 +47,14 @@ class Measurement(Struct, frozen=True, gc=False):
     p: float
     """W, as the primary control sees it: filtered under `Primary.p_omega`."""
     q: float
-    """var, likewise."""
+    """var, as the primary control sees it."""
     limited: bool
     """Whether the current limit is acting, or a battery's limiter."""
     held: Setpoints
     charge: float | None = None
-    """Of its battery, from 0 to 1, if it has one."""
+    """The charge of the device's battery is between 0 and 1, or None if it has no battery."""
+    readings: Values = {}
+    """Some kinds of device have further readings, by name."""
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -68,11 +76,13 @@ class Sample(Envelope):
     instance: str
     """The process that is to answer. Any other stands by."""
     epoch: int
-    """Changes when the law must start afresh."""
+    """The epoch changes when the controller must start afresh."""
     measurement: Measurement
+    settings: dict[str, Any] | None = None
+    """While `set_control` events are in force, this has all that they have changed."""
 
 
-class Outbox(Envelope):
+class Outbox(Envelope, forbid_unknown_fields=True):
     """Agent to link emulator. Each neighbour gets `all`, overlaid with its entry in `each`."""
 
     all: Values
@@ -85,13 +95,17 @@ class Inbox(Envelope):
     messages: list[Message]
 
 
-class Reply(Envelope):
+class Reply(Envelope, forbid_unknown_fields=True):
     """Agent to plant: closes a round."""
 
-    setpoints: Setpoints
+    setpoints: Setpoints | None = None
     records: Values = {}
     deaf: bool = False
     """The inbox had not come by the agent's deadline."""
+    commands: Values = {}
+    """A device that takes no Setpoints gets these."""
+    retuned: bool = False
+    """The agent has followed the `settings` of its Sample."""
 
 
 class Round(Envelope):
@@ -105,23 +119,23 @@ class Round(Envelope):
 
 
 class LinkCount(Struct, array_like=True):
-    """Totals for one direction of one link since the emulator started."""
+    """The totals of one direction of one link since the emulator started."""
 
     sender: str
     receiver: str
     up: bool = True
     sent: int = 0
     dropped: int = 0
-    """By injected loss."""
+    """These messages were dropped by injected loss."""
     blocked: int = 0
-    """By a cut, or because no agent was there to receive."""
+    """These were stopped by a cut, or found no agent to receive them."""
     duplicated: int = 0
     delivered: int = 0
     late: int = 0
-    """Reached the emulator after their round had closed, on the wall clock."""
+    """These reached the emulator after their round had closed, on the wall clock."""
     delay_sum: float = 0.0
     delay_max: float = 0.0
-    """Since the previous report."""
+    """This is the longest delay since the previous report."""
 
 
 class Traffic(Envelope):
@@ -130,9 +144,11 @@ class Traffic(Envelope):
     applied: int
     links: list[LinkCount]
     bytes_sent: int = 0
-    """On all links since the emulator started, as a link's bandwidth counts them."""
+    """All links have carried this many bytes, counted as a link's bandwidth counts them."""
     overflowed: int = 0
-    """Of the messages counted as dropped, those that met a full queue."""
+    """This many of the messages counted as dropped met a full queue."""
+    notes: list[str] = []
+    """Each note tells of a key in an outbox that was ignored."""
 
 
 class Hello(Envelope):
@@ -164,6 +180,11 @@ class CigState(Struct):
     answering: bool
 
 
+class AgentState(Struct):
+    alive: bool
+    answering: bool
+
+
 class Snapshot(Envelope):
     """Plant to observers, ten times a second. `tick` is -1 until everybody has joined."""
 
@@ -179,9 +200,11 @@ class Snapshot(Envelope):
     waiting: list[str]
     end: Status | None = None
     devices: Values = {}
-    """The trace's columns for generators and batteries."""
+    """These are the trace's columns for batteries and for all devices but CIGs."""
     trips: list[dict[str, Any]] = []
-    """The latest trips, as in `events`, for an observer that has missed some of those."""
+    """The latest trips are repeated here, for an observer that has missed some `events`."""
+    agents: dict[str, AgentState] = {}
+    """These are the agents that are not on a CIG."""
 
 
 class Command(Envelope):
@@ -201,12 +224,17 @@ _DECODERS: dict[type, Any] = {kind: msgspec.msgpack.Decoder(kind) for kind in En
 _FROM_AGENTS = (Outbox, Reply, Hello)
 
 
-def decode(kind: type[M], payload: bytes, run: str) -> M:
+def decode(kind: type[M], payload: bytes, run: str, ignored: Callable[[str], None] = lambda key: None) -> M:
+    """Reads a message or raises WireError. `ignored` is told each unknown key of a Reply or an Outbox."""
     from_agent = kind in _FROM_AGENTS
     if from_agent and len(payload) > AGENT_LIMIT:
         raise WireError(f"a message of {len(payload)} bytes, where the limit is {AGENT_LIMIT}")
     try:
-        message: M = _DECODERS[kind].decode(payload)
+        try:
+            message: M = _DECODERS[kind].decode(payload)
+        except msgspec.ValidationError:
+            known = _without_unknown_keys(msgspec.msgpack.decode(payload), kind, ignored)
+            message = msgspec.convert(known, kind)
     except (ValueError, RecursionError, TypeError) as error:
         raise WireError(f"an unreadable {kind.__name__.lower()}: {str(error)[:200]}") from None
     if message.run != run:
@@ -216,9 +244,21 @@ def decode(kind: type[M], payload: bytes, run: str) -> M:
     return message
 
 
+def _without_unknown_keys(data: Any, kind: type[Struct], ignored: Callable[[str], None]) -> Any:
+    if not isinstance(data, dict):
+        return data
+    for key in data.keys() - kind.__struct_fields__:
+        ignored(str(key))
+        del data[key]
+    if "setpoints" in data:
+        _without_unknown_keys(data["setpoints"], Setpoints, lambda key: ignored(f"setpoints.{key}"))
+    return data
+
+
 def _finite(message: Envelope) -> bool:
     if isinstance(message, Reply):
-        numbers = [*astuple(message.setpoints), *message.records.values()]
+        commands = astuple(message.setpoints) if message.setpoints else message.commands.values()
+        numbers = [*commands, *message.records.values()]
     elif isinstance(message, Outbox):
         numbers = [*message.all.values()]
         for own in message.each.values():

@@ -40,6 +40,10 @@ def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     return f"unknown {kind} {quote(word)}; {remedy}"
 
 
+def ignored_key(agent: str, message: str, key: str) -> str:
+    return f"the {message} of agent {agent} has the unknown key {quote(key)}, which is ignored"
+
+
 def check_name(kind: str, name: str, known: Collection[str], *path: str | int) -> Findings:
     if name not in known:
         yield path, unknown(kind, name, known)

@@ -29,6 +29,9 @@ Positive = Annotated[float, Quantity(positive=True)]
 Fraction = Annotated[float, Quantity("%", maximum=1.0)]
 PerUnit = Annotated[float, Quantity("%", positive=True, maximum=10.0)]
 
+DERIVED = {"derived": True}
+"""This metadata marks a field of the settings that no file gives."""
+
 SMALLEST, LARGEST = 1e-30, 1e15
 """Of a quantity other than zero, so that products and quotients of a few stay finite."""
 SCALE = f"{SMALLEST:g} to {LARGEST:g}"

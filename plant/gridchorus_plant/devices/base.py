@@ -37,13 +37,13 @@ class Circuit(NamedTuple):
     """The linear, stiff part of a device, which is integrated implicitly."""
 
     equations: dict[str, Equation]
-    """By the name of the state."""
+    """Each state has one equation, under its name."""
     currents: Sequence[Any]
-    """Drawn from each terminal."""
+    """The device draws these currents from its terminals, in their order."""
 
 
 class Dynamics(NamedTuple):
-    """The slow, nonlinear part, which is compiled and integrated explicitly.
+    """The slow, nonlinear part of a device, which is compiled and integrated explicitly.
 
     Each function takes one record `u`. It has the states, inputs and terminal voltages of the circuit, the
     device's `parameters`, and the names below. The rate of a state `s` is `u.d_s`. A device with a state
@@ -51,21 +51,36 @@ class Dynamics(NamedTuple):
     """
 
     states: Mapping[str, str]
-    """The unit of each real state."""
+    """Each real state is named here, with its unit."""
     variables: Sequence[str]
-    """Further real values: setpoints, and whatever the functions work out."""
+    """These are further real values: setpoints, and whatever the functions work out."""
     equations: Callable[[Any], None]
-    """Sets the rates and the circuit's inputs."""
+    """This function sets the rates and the circuit's inputs."""
     meter: Callable[[Any], None] | None = None
-    """Runs after every integration step."""
+    """This function runs after every integration step."""
     limit: Callable[[Any], bool] | None = None
-    """Corrects an input once the circuit is solved, and says whether to solve it again."""
+    """This function corrects an input once the circuit is solved, and says whether to solve it again."""
     control: PrimaryControl | None = None
-    """What `equations` runs when it calls `primary_control(u.control, u)`."""
+    """`equations` runs this control when it calls `primary_control(u.control, u)`."""
+    inputs: Sequence[str] = ()
+    """The functions set these complex values, and the circuit may use them."""
     frozen: tuple[str, ...] = ()
-    """States that outlast a trip, and that an operating point takes as given."""
-    recorded: Mapping[str, str] = {}
-    """For each further column of the trace, the value that it shows."""
+    """These states outlast a trip, and an operating point takes them as given."""
+
+
+class Signal(NamedTuple):
+    """A real value that a device shows or takes: its name in the device's `dynamics`, and its unit."""
+
+    variable: str
+    unit: str
+
+
+class Command(NamedTuple):
+    """A value that an agent sets and the device holds. It is `initial` until the agent's first reply."""
+
+    variable: str
+    unit: str
+    initial: float
 
 
 class TripStage(NamedTuple):
@@ -78,16 +93,44 @@ class TripStage(NamedTuple):
     delay: float
 
 
+METERS = {
+    "omega": Signal("omega", "rad/s"),
+    "v": Signal("v", "V"),
+    "p": Signal("p", "W"),
+    "q": Signal("q", "var"),
+}
+"""Most devices keep their frequency, voltage and powers under these names."""
+
+SECTIONS: dict[str, type["Device"]] = {}
+"""Each kind of device is registered here, by its key under `grid`."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Device:
+    """Anything on the grid. A subclass is a dataclass of settings, and its `section` registers it."""
+
+    section: ClassVar[str]
+    """A scenario lists devices of this kind under this key of `grid`."""
     noun: ClassVar[str]
-    """What one is called in messages, and the key by which events name one."""
+    """Messages call a device by this word, and events and agents name one by this key."""
     switch_off: ClassVar[str] = ""
-    """The event that a trip amounts to."""
+    """A trip amounts to the event with this `do`."""
+    forms_grid: ClassVar[bool] = False
+    """An island is live while a device that forms the grid is in service on it.
+
+    Such a device has one terminal, a circuit state `output_current` and the variables of `meters`. The trace
+    gets its frequency, voltage, powers and island, and the summary its `peak_…` variables.
+    """
+    meters: ClassVar[Mapping[str, Signal]] = METERS
+    """These hold a grid former's true `omega`, `v`, `p` and `q`, in that order."""
+
+    def __init_subclass__(cls) -> None:
+        if "section" in vars(cls):
+            SECTIONS[cls.section] = cls
 
     @property
     def glyph(self) -> str:
-        """An SVG path within ±10 of the origin. It hangs below a device's one bus, or sits between two."""
+        """Returns an SVG path within ±10 of the origin, to hang below one bus or to sit between two."""
         return "M-7 -7h14v14h-14z"
 
     @property
@@ -96,42 +139,76 @@ class Device:
 
     @property
     def terminals(self) -> dict[str, str]:
-        """Its buses, by their keys in a scenario. The voltage at `bus` is `x.v_bus`, and so on."""
+        """Returns the device's buses by their keys in a scenario. The voltage at `bus` is `x.v_bus`."""
         raise NotImplementedError
 
+    @property
+    def bus_name(self) -> str:
+        """Returns the device's first bus, which for most kinds is the only one."""
+        return next(iter(self.terminals.values()))
+
+    @property
+    def rated_power(self) -> float | None:
+        """Returns the device's `rating` in VA. A grid former with none takes no part in sharing."""
+        return getattr(self, "rating", None)
+
     def check(self, grid: Nominal, base: float) -> Findings:
-        """Mistakes that no single value shows. `base` is the CIGs' impedance: V² over their rating."""
+        """Yields the mistakes that no single value shows. `base` is V² over the grid formers' rating."""
         return iter(())
 
     def fastest_rate(self) -> float:
-        """The fastest own pole of its `dynamics`, in 1/s, which bounds the integration step."""
+        """Returns the fastest own pole of the `dynamics`, in 1/s, which bounds the integration step."""
         return 0.0
 
     def circuit(self, x: Any, grid: Nominal) -> Circuit:
-        """Linear in the attributes of `x`. Those that have no equation and are no terminal are inputs."""
+        """Returns equations that are linear in the states, terminal voltages and declared inputs in `x`."""
         raise NotImplementedError
 
     def dynamics(self) -> Dynamics | None:
         return None
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
-        """What its `dynamics` need of its settings."""
+        """Returns what the `dynamics` need of the device's settings."""
         return {}
 
     def initial(self) -> dict[str, float]:
-        """The states that do not begin at zero."""
+        """Returns the states that do not begin at zero."""
+        return {}
+
+    def readings(self) -> Mapping[str, Signal]:
+        """Returns what an agent on the device measures. A device with no readings cannot have an agent.
+
+        Those named like a field of `Measurement` fill that field, and the rest go into its `readings`.
+        """
+        return {}
+
+    def commands(self, grid: Nominal) -> Mapping[str, Command]:
+        """Returns what an agent may set. Exactly `omega`, `v`, `p` and `q` are given as `Setpoints`."""
+        return {}
+
+    def columns(self) -> Mapping[str, Signal]:
+        """Returns the device's own columns of the trace, each headed `<name>.<key>`."""
         return {}
 
     def unfed(self) -> Self:
-        """What it is on an island with no CIG."""
+        """Returns the device as it is on an island where nothing forms the grid."""
         return self
 
     def playing(self, key: str, value: float, grid: Nominal) -> Self:
-        """With one setting taken from a profile."""
+        """Returns the device with one setting taken from a profile."""
         return replace(self, **{key: value})
 
     def trips(self, grid: Nominal) -> Sequence[TripStage]:
         return ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiring(Nominal):
+    """The nominal values of a grid, and the devices on it."""
+
+    def devices(self) -> dict[str, dict[str, Device]]:
+        """Returns the devices by their section under `grid`, and by name."""
+        raise NotImplementedError
 
 
 def series_rl(x: Any, voltage: Any, impedance: complex, omega: float) -> Equation:

@@ -9,13 +9,13 @@ from gridchorus_wire.mistakes import Findings
 from gridchorus_wire.units import PerUnit, Seconds
 
 DEAD_BUS = 0.05
-"""Of nominal voltage."""
+"""A bus counts as dead below this part of the nominal voltage."""
 _VOLTAGE_SLEW = 2.0
-"""Nominal voltages per second."""
+"""The synchroniser raises V* by at most this many nominal voltages a second."""
 _ANGLE_RATE = 8.0
 _MAX_ANGLE = math.radians(0.1)
 _MAX_VOLTAGE = 0.001
-"""Tight, because one degree across a connector already drives half the rating."""
+"""The limits for closing are tight, because one degree across a connector already drives half the rating."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,14 +23,14 @@ class Trip:
     """Disconnects the CIG once the quantity has been beyond `level` for `delay`."""
 
     level: PerUnit
-    """Relative to nominal."""
+    """The level is relative to the nominal value."""
     delay: Seconds
 
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     current: PerUnit | None = None
-    """Largest current reference, relative to rating / nominal voltage."""
+    """The current reference is limited to this multiple of rating / nominal voltage."""
     over_voltage: tuple[Trip, ...] = ()
     under_voltage: tuple[Trip, ...] = ()
     over_frequency: tuple[Trip, ...] = ()
@@ -45,7 +45,7 @@ class Limits:
                     yield (key, index, "level"), f"{text}, like {like} %"
 
     def stages(self, grid: Nominal) -> list[TripStage]:
-        """Definite-time voltage and frequency trips, which the kernel checks after every step."""
+        """Returns the definite-time voltage and frequency trips, which the kernel checks after every step."""
         kinds = (
             ("over-voltage", self.over_voltage, "v", 1, grid.voltage),
             ("under-voltage", self.under_voltage, "v", -1, grid.voltage),
@@ -68,7 +68,7 @@ class Synchroniser:
         self._angle: float | None = None
 
     def steer(self, bus: complex, v: float, omega_set: float, v_set: float) -> tuple[float, float, bool]:
-        """New ω* and V*, and whether to close now. `bus` is in the inverter's own frame."""
+        """Returns new ω* and V*, and whether to close now. `bus` is in the inverter's own frame."""
         size, angle = cmath.polar(bus)
         if size < DEAD_BUS * self._voltage:
             self._angle = None

@@ -4,9 +4,18 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
-from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, TripStage
+from gridchorus_plant.devices.base import (
+    METERS,
+    Circuit,
+    Device,
+    Dynamics,
+    Equation,
+    Nominal,
+    Signal,
+    TripStage,
+)
 from gridchorus_plant.devices.firmware import Limits
-from gridchorus_plant.state import DeviceEvent, State
+from gridchorus_plant.state import DeviceEvent, State, SwitchDevice
 from gridchorus_wire.events import listed
 from gridchorus_wire.mistakes import Findings, below
 from gridchorus_wire.units import Quantity, Vars, exact
@@ -14,12 +23,12 @@ from gridchorus_wire.units import Quantity, Vars, exact
 _Rate = Annotated[float, Quantity("rad/s", positive=True)]
 _Output = Annotated[float, Quantity("W", minimum=-math.inf)]
 _REACTANCE = 0.15
-"""Of the filter, per unit."""
+"""The filter has this reactance, per unit."""
 _FEEDFORWARD = 0.25
-"""The cut-off of the voltage feedforward, relative to the current loop's bandwidth."""
+"""The voltage feedforward is cut off at this part of the current loop's bandwidth."""
 _USUAL_LIMIT = 1.2
 _CEASES, _RESUMES = 0.3, 0.5
-"""Per unit. Between these voltages the output rises from nothing to all of it."""
+"""Between these voltages, per unit, the output rises from nothing to all of it."""
 _FORMATS = {"p": ("{:g} kW", 1e-3), "q": ("{:g} kvar", 1e-3)}
 
 
@@ -29,15 +38,16 @@ class Generator(Device):
     rating: Annotated[float, Quantity("VA", positive=True)]
     p: _Output = 0.0
     q: Vars = 0.0
-    """Both are delivered to the bus."""
+    """The generator delivers `p` and `q` to its bus."""
     pll: _Rate = 30.0
-    """The natural frequency of the phase-locked loop, and the cut-off of the voltage measurement."""
+    """This is the natural frequency of the phase-locked loop, and the cut-off of the voltage measurement."""
     current_loop: _Rate = 2000.0
-    """Its bandwidth."""
+    """This is the bandwidth of the current loop."""
     limits: Limits = field(default_factory=Limits)
     on: bool = True
 
-    noun, glyph, switch_off = "generator", "M-8 -10h16v18h-16zM-8 -10l8 8l8 -8", "generator_off"
+    section, noun, switch_off = "generators", "generator", "generator_off"
+    glyph = "M-8 -10h16v18h-16zM-8 -10l8 8l8 -8"
 
     @property
     def terminals(self) -> dict[str, str]:
@@ -70,8 +80,10 @@ class Generator(Device):
 
     def dynamics(self) -> Dynamics:
         states = {"angle": "rad", "pll_slip": "rad/s", "measured_voltage": "V"}
-        recorded = {"p_w": "p", "q_var": "q"}
-        return Dynamics(states, ("omega", "v", "p", "q", "limited"), _equations, _meter, recorded=recorded)
+        return Dynamics(states, (*METERS, "limited"), _equations, _meter, inputs=["i_ref"])
+
+    def columns(self) -> dict[str, Signal]:
+        return {"p_w": METERS["p"], "q_var": METERS["q"]}
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
         return {
@@ -84,7 +96,7 @@ class Generator(Device):
         }
 
     def unfed(self) -> Self:
-        """Its detection of islanding is ideal, so it never holds up a voltage by itself."""
+        """Switches the generator off: its detection of islanding is ideal, so it holds up no voltage."""
         return replace(self, on=False)
 
     def trips(self, grid: Nominal) -> list[TripStage]:
@@ -142,14 +154,7 @@ class SetGenerator(DeviceEvent):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwitchGenerator(DeviceEvent):
+class SwitchGenerator(SwitchDevice):
     do: Literal["generator_on", "generator_off"]
     generator: str
-
     section, noun = "generators", "generator"
-
-    def apply(self, state: State) -> None:
-        self.change(state, on=self.do == "generator_on")
-
-    def describe(self) -> str:
-        return f"{self.generator} switched {self.do.removeprefix('generator_')}"

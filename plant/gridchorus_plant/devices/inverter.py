@@ -1,21 +1,34 @@
 """A CIG's hardware and firmware: LC filter, connector and inner loops (the paper's sections II and III-A)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from gridchorus_plant.controls import PrimaryChoice
-from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, TripStage
-from gridchorus_plant.devices.battery import Battery, limit_power
+from gridchorus_plant.devices.base import (
+    METERS,
+    Circuit,
+    Command,
+    Device,
+    Dynamics,
+    Equation,
+    Nominal,
+    Signal,
+    TripStage,
+)
+from gridchorus_plant.devices.battery import CHARGE, Battery, limit_power
 from gridchorus_plant.devices.firmware import Limits
-from gridchorus_plant.state import CigEvent, State
+from gridchorus_plant.state import State
 from gridchorus_wire.agent_clock import AgentClock
+from gridchorus_wire.events import Event
+from gridchorus_wire.mistakes import Findings, check_name
 from gridchorus_wire.primary import PrimaryControl
 from gridchorus_wire.units import Gain, Ohms, Positive, Quantity
 
 _Inductance = Annotated[float, Quantity("H", positive=True)]
 _ANTI_WINDUP = 1e-3
-"""Seconds in which the voltage loop's integrator unwinds what the current limit clips."""
+"""The voltage loop's integrator unwinds what the current limit clips within this many seconds."""
 SETPOINTS = ("omega_set", "v_set", "p_set", "q_set")
 _VARIABLES = (
     *SETPOINTS,
@@ -77,11 +90,16 @@ class Inverter:
     limits: Limits = field(default_factory=Limits)
     virtual_impedance: VirtualImpedance | None = None
     primary: PrimaryChoice | None = None
-    """In place of the law's own primary control."""
+    """This primary control takes the place of the law's own."""
     battery: Battery | None = None
     clock: AgentClock | None = None
     connected: bool = True
     """False keeps the CIG off until a `connect_cig` event."""
+
+    def readings(self) -> Mapping[str, Signal]:
+        """Returns what the agent measures, with the powers as the primary control sees them."""
+        seen = METERS | {"p": Signal("p_seen", "W"), "q": Signal("q_seen", "var")}
+        return seen | {"limited": Signal("limited", "")} | (CHARGE if self.battery else {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,11 +110,16 @@ class Converter(Device):
     control: PrimaryControl
     closed: bool
 
-    noun, switch_off = "cig", "trip_cig"
+    noun, switch_off, forms_grid = "cig", "trip_cig", True
+    meters: ClassVar = METERS | {"omega": Signal("true_omega", "rad/s")}
 
     @property
     def in_service(self) -> bool:
         return self.closed
+
+    @property
+    def rated_power(self) -> float:
+        return self.inverter.rating
 
     @property
     def _virtual_impedance(self) -> complex:
@@ -130,9 +153,24 @@ class Converter(Device):
         return Circuit(equations, [-i_o])
 
     def dynamics(self) -> Dynamics:
-        plain = Dynamics({"angle": "rad"}, _VARIABLES, _equations, _meter, _limit_current, self.control)
+        inputs = "v_ref", "slip_voltage", "slip_current", "clipped"
+        plain = Dynamics(
+            {"angle": "rad"}, _VARIABLES, _equations, _meter, _limit_current, self.control, inputs
+        )
         battery = self.inverter.battery
         return battery.added_to(plain)._replace(equations=_equations_on_battery) if battery else plain
+
+    def readings(self) -> Mapping[str, Signal]:
+        return self.inverter.readings()
+
+    def commands(self, grid: Nominal) -> Mapping[str, Command]:
+        return {
+            name: Command(f"{name}_set", signal.unit, grid.omega if name == "omega" else 0.0)
+            for name, signal in METERS.items()
+        }
+
+    def columns(self) -> Mapping[str, Signal]:
+        return CHARGE if self.inverter.battery else {}
 
     def initial(self) -> dict[str, float]:
         return {"charge": self.inverter.battery.charge} if self.inverter.battery else {}
@@ -204,8 +242,17 @@ def _meter(u: Any) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwitchCig(CigEvent):
+class SwitchCig(Event):
     do: Literal["trip_cig", "connect_cig"]
+    cig: str
+    leaves_a_mark = True
+
+    @property
+    def subject(self) -> str:
+        return self.cig
+
+    def check(self, state: State) -> Findings:
+        return check_name("CIG", self.cig, state.cigs, "cig")
 
     def apply(self, state: State) -> None:
         state.connected[self.cig] = self.do == "connect_cig"

@@ -9,12 +9,12 @@ from gridchorus_wire.mistakes import Findings, quote
 from gridchorus_wire.units import Henries, Ohms, Quantity
 
 _SHORTEST = 1e-15
-"""Per unit. The current of a line below this is lost in the rounding of its two voltages."""
+"""Below this impedance, per unit, a line's current is lost in the rounding of its two voltages."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Line(Device):
-    """`r` with `x` (at nominal frequency) or `l`."""
+    """A line is given by `r` with `x`, at nominal frequency, or with `l`."""
 
     from_: str
     to: str
@@ -22,12 +22,12 @@ class Line(Device):
     x: Ohms | None = None
     l: Henries | None = None
     c: Annotated[float, Quantity("F")] | None = None
-    """The whole shunt capacitance. Half is at each end."""
+    """Half of this shunt capacitance is at each end."""
     ratio: Annotated[float, Quantity(minimum=0.1, maximum=10)] = 1.0
     """The voltage at `from`, divided by this, meets the impedance."""
     closed: bool = True
 
-    noun = "line"
+    section, noun = "lines", "line"
 
     @property
     def glyph(self) -> str:

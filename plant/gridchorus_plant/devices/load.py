@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, capacitor, series_rl
-from gridchorus_plant.state import DeviceEvent, State
+from gridchorus_plant.state import DeviceEvent, State, SwitchDevice
 from gridchorus_wire.events import listed
 from gridchorus_wire.mistakes import Findings
 from gridchorus_wire.units import Fraction, Henries, Ohms, Period, Quantity, Vars
 
 _LOWEST_VOLTAGE = 0.7
-"""Per unit. Below it, a load that holds its power or current is an impedance."""
+"""Below this voltage, per unit, a load that holds its power or current is an impedance."""
 _FORMATS = {
     "r": ("R = {:.4g} Ω", 1),
     "x": ("X = {:.4g} Ω", 1),
@@ -23,17 +23,17 @@ _FORMATS = {
 
 @dataclass(frozen=True, kw_only=True)
 class LoadSize:
-    """`r` with `x` or `l`, or else the `p` and `q` it draws at nominal voltage."""
+    """A load is given by `r` with `x` or `l`, or else by the `p` and `q` it draws at nominal voltage."""
 
     r: Ohms | None = None
     x: Annotated[float, Quantity("ohm", minimum=-math.inf)] | None = None
-    """Negative for a capacitor."""
+    """The reactance of a capacitor is negative."""
     l: Henries | None = None
     p: Annotated[float, Quantity("W")] | None = None
     q: Vars | None = None
 
     def impedance(self, voltage: float, omega: float, old: complex = 0j) -> complex:
-        """R + jX at nominal frequency. What is left out is kept from `old`; 0 if that leaves no load."""
+        """Returns R + jX at nominal frequency, or 0 for no load. What is left out is kept from `old`."""
         if self.p is None and self.q is None:
             x = self.x if self.l is None else self.l * omega
             return complex(old.real if self.r is None else self.r, old.imag if x is None else x)
@@ -55,10 +55,10 @@ class Load(LoadSize, Device):
     constant_current: Fraction = 0.0
     """The share that is neither is a constant impedance."""
     recovery: Period = 0.1
-    """The time constant with which those two shares follow the voltage."""
+    """The shares of constant power and current follow the voltage with this time constant."""
     on: bool = True
 
-    noun = "load"
+    section, noun = "loads", "load"
 
     @property
     def glyph(self) -> str:
@@ -107,7 +107,7 @@ class Load(LoadSize, Device):
         return Circuit(equations, [x.current + x.held_current])
 
     def dynamics(self) -> Dynamics | None:
-        return Dynamics({"excess": ""}, (), _recover) if self.recovering else None
+        return Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"]) if self.recovering else None
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
         if not self.recovering:
@@ -162,14 +162,7 @@ class SetLoad(LoadSize, DeviceEvent):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwitchLoad(DeviceEvent):
+class SwitchLoad(SwitchDevice):
     do: Literal["load_on", "load_off"]
     load: str
-
     section, noun = "loads", "load"
-
-    def apply(self, state: State) -> None:
-        self.change(state, on=self.do == "load_on")
-
-    def describe(self) -> str:
-        return f"{self.load} switched {self.do.removeprefix('load_')}"

@@ -1,11 +1,11 @@
-"""The plant on MQTT."""
+"""The plant on MQTT, as far as it is the same on either clock."""
 
 import math
 import statistics
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Collection
+from abc import abstractmethod
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,23 +15,23 @@ from gridchorus_plant.plant import Opening, Plant
 from gridchorus_plant.process.loop import Loop
 from gridchorus_plant.process.participants import Member, Participants, listing
 from gridchorus_plant.process.round_trip import round_trip_note
+from gridchorus_plant.process.snapshots import snapshot_of
 from gridchorus_wire import messages as m
 from gridchorus_wire.events import Event, event_from_data, event_to_data, keys_of
+from gridchorus_wire.mistakes import ignored_key, unknown
 from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.participant import ORDER_INTERVAL, Failure, ParticipantConfig
 from gridchorus_wire.topics import Topics
 from gridchorus_wire.units import time_of
 
 _SNAPSHOT_INTERVAL = 0.1
-_RECENT_EVENTS = 20
-_RECENT_TRIPS = 1000
-_MAX_INCIDENTS = 100
+MAX_NOTES = 100
 _TRIALS, _TRIAL_TIME = 5, 1.0
-"""Of the round trip: how many, and the seconds after which no further one begins."""
-_PAUSE, _PAUSE_PER_AGENT = 0.05, 0.002
-"""Seconds before the plant asks again. They are a few times what a round takes."""
+"""The round trip is timed this often, but no trial begins after this many seconds."""
 _ENDINGS = 3
-"""Copies of the last order, which no later one makes good."""
+"""The last order is sent this often, since no later one makes good its loss."""
+
+Watcher = Callable[[m.Snapshot], None]
 
 
 def _all_heard(members: list[Member], since: float) -> bool:
@@ -39,11 +39,15 @@ def _all_heard(members: list[Member], since: float) -> bool:
 
 
 class MqttLoop(Loop):
-    def __init__(self, participant: ParticipantConfig[PlantJob], plant: Plant, stop: threading.Event) -> None:
+    """A subclass says how long a round waits for the agents, and what an incident leads to."""
+
+    def __init__(
+        self, participant: ParticipantConfig[PlantJob], plant: Plant, stop: threading.Event, watch: Watcher
+    ) -> None:
         super().__init__(plant, Path(participant.config.folder), participant.clock, "mqtt")
-        self._participant, self._run, self._stop = participant, participant.run, stop
+        self._participant, self._run, self._stop, self._watch = participant, participant.run, stop, watch
         self._topics = topics = Topics(participant.run)
-        names = list(plant.stations)
+        names = list(plant.ports)
         self._sample = {name: topics.agent(name, "sample") for name in names}
         self._replies = {topics.agent(name, "reply"): name for name in names}
         self._participants = participants = Participants(names, self.pacer.wall, plant.config.timeout)
@@ -52,10 +56,10 @@ class MqttLoop(Loop):
         self._connection: Connection | None = None
         self._started = False
         self._orders_at = self._snapshot_at = 0.0
-        self._ordered = {name: (station.alive, station.life) for name, station in plant.stations.items()}
+        self._ordered = {name: (port.alive, port.life) for name, port in plant.ports.items()}
         self._round: m.Round | None = None
         self._samples: dict[str, m.Sample] = {}
-        """The latest of each agent."""
+        """The latest sample of each agent is kept."""
         self._round_trip = 0.0
         self._repeats = 0
         self._unanswered: set[str] = set()
@@ -63,9 +67,8 @@ class MqttLoop(Loop):
         self._acknowledged = 0
         self._reported = -1
         self._commands: list[Event] = []
-        self._notes: list[str] = []
-        self._deadlines = 0
-        self._incidents: Counter[str] = Counter()
+        self._notes: dict[str, None] = {}
+        self._ignoring = {name: partial(self._note_ignored, name) for name in names}
 
     def prepare(self) -> None:
         topics, participant = self._topics, self._participant
@@ -81,7 +84,7 @@ class MqttLoop(Loop):
             self._round_trip, participant.broker, config.period, window if self.pacer.wall else None
         ):
             print(f"Note: {note}", flush=True)  # now too, so that nobody waits for a run that is of no use
-            self._notes.append(note)
+            self._note(note)
         self._started = True
 
     def step(self) -> None:
@@ -93,65 +96,40 @@ class MqttLoop(Loop):
         self._commands.clear()
         self.plant.step(self._play_round, self.recorder)
 
+    @abstractmethod
     def _play_round(self, opening: Opening) -> None:
-        plant, agents, tick = self.plant, self._participants.agents, self.plant.tick
-        if opening.switched and not self.pacer.wall and self._participants.closed < tick - 1:
-            # A reply does not show that the outbox has arrived, and a killed agent cannot repeat it.
-            self._publish(self._topics.round, self._round)
-            self._await_answers((), lambda: self._participants.closed >= tick - 1)
-        for station in opening.switched:
-            agents[station.name].retire()
-            self._ordered[station.name] = station.alive, station.life
-            self._order(station.name)
-        if opening.switched and not self.pacer.wall:
-            self._await_members()
+        """Switches agents, opens the round, and waits for as long as the clock allows."""
 
+    @abstractmethod
+    def _incident(self, text: str) -> None:
+        """Deals with a participant that has misbehaved."""
+
+    def _switch_agents(self, opening: Opening) -> None:
+        for port in opening.switched:
+            self._participants.agents[port.name].retire()
+            self._ordered[port.name] = port.alive, port.life
+            self._order(port.name)
+
+    def _open_round(self, opening: Opening) -> Callable[[], bool]:
+        """Sends the Round and the Samples. Returns a test of whether all that they ask for has come."""
+        agents, tick = self._participants.agents, opening.tick
         self._link_events += map(event_to_data, opening.link_events)
         news = self._link_events[self._acknowledged :]
         self._round = m.Round(self._run, tick, opening.absent, self._acknowledged, news, opening.report)
         self._publish(self._topics.round, self._round)
         for name in opening.absent:
-            if not plant.stations[name].takes_part:
+            if not self.plant.ports[name].takes_part:
                 agents[name].replied = tick  # so that a late reply cannot act after a kill or a trip
-        for name, measurement in opening.measurements.items():
-            sample = m.Sample(self._run, tick, agents[name].instance or "", opening.epochs[name], measurement)
-            self._samples[name] = sample
-            self._publish(self._sample[name], sample)
-
+        for name, now in opening.measurements.items():
+            instance, epoch = agents[name].instance or "", opening.epochs[name]
+            self._samples[name] = m.Sample(self._run, tick, instance, epoch, now, opening.settings.get(name))
+            self._publish(self._sample[name], self._samples[name])
         self._unanswered, self._participants.stuck_on = set(opening.measurements), []
-        self._deadlines += len(self._unanswered)
         report = tick if opening.report else -1
-
-        def answered() -> bool:
-            return not self._unanswered and self._reported >= report
-
-        if self.pacer.wall:
-            self._listen(self.pacer.due(tick + 1), answered)
-            for name in self._unanswered:
-                agents[name].missed += 1
-            self._unanswered = set()
-        elif opening.measurements:
-            self._await_answers(opening.measurements, answered)
-        else:  # with no reply to wait for, only the link emulator can show that the Round was not lost
-            self._await_answers((), lambda: answered() and self._participants.closed >= tick)
-
-    def _await_answers(self, present: Collection[str], done: Callable[[], bool]) -> None:
-        """On the virtual clock. MQTT may drop a message, so after each pause the plant asks again."""
-        deadline = time.perf_counter() + self.plant.config.timeout
-        pause = _PAUSE + _PAUSE_PER_AGENT * len(self._sample) + 4 * self._round_trip
-        longest = max(pause, ORDER_INTERVAL)
-        while not self._listen(min(time.perf_counter() + pause, deadline), done):
-            if (now := time.perf_counter()) >= deadline:
-                raise Failure(self._participants.blame(present, self._unanswered, now))
-            self._repeats += 1
-            pause = min(1.5 * pause, longest)
-            if self._round and self._reported < self._round.tick:
-                self._publish(self._topics.round, self._round)
-            for name in self._samples.keys() & {*self._unanswered, *self._participants.stuck_on}:
-                self._publish(self._sample[name], self._samples[name])
+        return lambda: not self._unanswered and self._reported >= report
 
     def _measure_round_trip(self) -> float:
-        """From an Order to everybody until the last Hello, with which an idle participant answers."""
+        """Returns the time from an Order to everybody until the last Hello that answers it."""
         participants, trips = self._participants, list[float]()
         members = [participants.links, *(one for one in participants.agents.values() if one.instance)]
         while len(trips) < _TRIALS and sum(trips) < _TRIAL_TIME:
@@ -161,32 +139,12 @@ class MqttLoop(Loop):
             trips.append(slowest if slowest > 0 else ORDER_INTERVAL)
         return statistics.median(trips)
 
-    def idle_until(self, moment: float) -> None:
-        if time.perf_counter() < moment:
-            self._listen(moment, lambda: False)
-
     def timing(self) -> dict[str, float]:
         measured = {"round_trip_s": self._round_trip, "repeated_requests": self._repeats}
         return super().timing() | (measured if self._started else {})
 
     def transport_summary(self) -> dict[str, Any]:
-        notes = {"notes": [*self.plant.config.notes, *self._notes]}
-        if not self.pacer.wall:
-            return notes
-        missed = {name: member.missed for name, member in self._participants.agents.items()}
-        if self._connection and self._connection.losses:
-            self._incidents["the plant lost the broker"] = self._connection.losses
-            if self._connection.trouble:
-                self._incidents[str(self._connection.trouble)] = 1
-        return notes | {
-            "deadlines": {
-                "total": self._deadlines,
-                "missed": sum(missed.values()),
-                "missed_by": missed,
-                "late_messages": self.recorder.traffic_log.late_messages,
-            },
-            "incidents": dict(self._incidents),
-        }
+        return {"notes": [*self.plant.config.notes, *self._notes]}
 
     def announce(self, end: m.Status) -> None:
         """Tells everybody that the run is over."""
@@ -201,9 +159,7 @@ class MqttLoop(Loop):
         self._connection.publish(topic, message)
 
     def _not_joined(self) -> list[str]:
-        return self._participants.not_joined(
-            name for name, station in self.plant.stations.items() if station.alive
-        )
+        return self._participants.not_joined(name for name, port in self.plant.ports.items() if port.alive)
 
     def _await_members(self) -> None:
         patience = self._participant.patience
@@ -243,7 +199,7 @@ class MqttLoop(Loop):
         member = self._participants.agents[name] if name else self._hellos.get(topic)
         try:
             if name and member:
-                self._on_reply(name, member, m.decode(m.Reply, payload, self._run), now)
+                self._on_reply(name, member, m.decode(m.Reply, payload, self._run, self._ignoring[name]), now)
             elif member:
                 self._on_hello(member, m.decode(m.Hello, payload, self._run), now)
             elif topic == self._topics.traffic:
@@ -258,8 +214,21 @@ class MqttLoop(Loop):
             raise m.WireError("setpoints for a tick that has not come")
         if reply.tick <= member.replied:
             return
+        port, sample = self.plant.ports[name], self._samples.get(name)
+        if port.takes_setpoints != bool(reply.setpoints):
+            raise m.WireError(f"a reply {'without' if port.takes_setpoints else 'with'} `setpoints`")
+        for command in reply.commands:
+            if port.takes_setpoints or command not in port.commands:
+                raise m.WireError(
+                    f"an {unknown('command', command, () if port.takes_setpoints else port.commands)}"
+                )
+        if sample and sample.settings and sample.tick == reply.tick and not reply.retuned:
+            self._incident(f"{member.title} does not follow set_control; see `retuned` in the protocol")
+        for record in reply.records:
+            if record not in port.records:
+                self._note_ignored(name, f"records.{record}")
         member.replied, member.heard = reply.tick, now
-        self.plant.hold(name, reply.setpoints, reply.records)
+        port.hold(reply.setpoints or reply.commands, reply.records)
         if reply.tick == self.plant.tick and name in self._unanswered:
             self._unanswered.remove(name)
             member.missed += reply.deaf
@@ -274,6 +243,8 @@ class MqttLoop(Loop):
 
     def _on_traffic(self, traffic: m.Traffic, now: float) -> None:
         self._acknowledged, self._participants.links.heard = traffic.applied, now
+        for note in traffic.notes:
+            self._note(note)
         if traffic.tick > self._reported:
             self._reported = traffic.tick
             self._participants.closed = max(self._participants.closed, traffic.tick)
@@ -286,19 +257,18 @@ class MqttLoop(Loop):
         except (m.WireError, ValueError) as error:
             self._note_live("event", f"was refused: {error}")
             return
-        if unknown := data.keys() - keys_of(type(event)):
-            self._note_live(event.do, f"had keys that mean nothing to it: {', '.join(sorted(unknown))}")
+        if strange := data.keys() - keys_of(type(event)):
+            self._note_live(event.do, f"had keys that mean nothing to it: {', '.join(sorted(strange))}")
 
     def _note_live(self, event: str, text: str) -> None:
-        if len(self._notes) < _MAX_INCIDENTS:
-            self._notes.append(f"at {self.plant.time:g} s a live {event} {text[:200]}")
+        self._note(f"at {self.plant.time:g} s a live {event} {text[:200]}")
 
-    def _incident(self, text: str) -> None:
-        """The virtual clock promises one exact trace, so it stops. The wall clock carries on."""
-        if not self.pacer.wall:
-            raise Failure(text)
-        if text in self._incidents or len(self._incidents) < _MAX_INCIDENTS:
-            self._incidents[text] += 1
+    def _note_ignored(self, agent: str, key: str) -> None:
+        self._note(ignored_key(agent, "reply", key))
+
+    def _note(self, text: str) -> None:
+        if len(self._notes) < MAX_NOTES:
+            self._notes[text] = None
 
     def _order(self, name: str, end: m.Status | None = None) -> None:
         order = m.Order(self._run, self.plant.tick, *self._ordered[name], end)
@@ -312,20 +282,13 @@ class MqttLoop(Loop):
     def _snapshot(self, end: m.Status | None = None) -> None:
         plant, agents = self.plant, self._participants.agents
         recently = plant.tick - math.ceil(ORDER_INTERVAL / plant.config.period) - 1
-        snapshot = m.Snapshot(
-            run=self._run,
-            tick=plant.tick if self._started else -1,
-            cigs=plant.readout.cig_states(
-                lambda cig: cig.alive and agents[cig.name].replied > recently - cig.clock.every
-            ),
-            buses=dict(zip(plant.network.buses, abs(plant.network.nodes).tolist(), strict=True)),
-            events=plant.log[-_RECENT_EVENTS:],
-            event_count=len(plant.log),
-            lag=self.pacer.lag,
-            misses=sum(member.missed for member in agents.values()),
-            waiting=self._not_joined(),
-            end=end,
-            devices=plant.readout.recorded(),
-            trips=[entry for entry in plant.log if entry["do"] == "tripped"][-_RECENT_TRIPS:],
+        states = {
+            name: m.AgentState(port.alive, port.alive and agents[name].replied > recently - port.clock.every)
+            for name, port in plant.ports.items()
+        }
+        tick, missed = plant.tick if self._started else -1, sum(member.missed for member in agents.values())
+        snapshot = snapshot_of(
+            plant, states, self._run, tick, self.pacer.lag, missed, self._not_joined(), end
         )
         self._publish(self._topics.snapshot, snapshot)
+        self._watch(snapshot)

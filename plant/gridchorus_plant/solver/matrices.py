@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridchorus_plant.devices.base import Device, Nominal
+from gridchorus_wire.mistakes import unknown
 
 Array = NDArray[Any]
 _UNIT_VECTORS = np.eye(32, dtype=complex)
@@ -15,7 +16,7 @@ class Matrices(NamedTuple):
     """mass · dx/dt = a x + b u + g v for states x, inputs u and terminal voltages v. It draws c x."""
 
     states: dict[str, str]
-    """With their units."""
+    """Each state is given with its unit."""
     inputs: tuple[str, ...]
     terminals: tuple[str, ...]
     mass: Array
@@ -39,7 +40,7 @@ class Matrices(NamedTuple):
 
 
 def amplification(z: Array) -> Array:
-    """What one step h of the kernel multiplies a circuit's mode e^{st} by, for z = s h."""
+    """Returns what one step h of the kernel multiplies a circuit's mode e^{st} by, for z = s h."""
     gamma = 1 - 0.5**0.5
     factor: Array = (1 + (1 - 2 * gamma) * z) / (1 - gamma * z) ** 2
     return factor
@@ -55,10 +56,14 @@ class _Unknowns:
 
 
 def matrices_of(device: Device, grid: Nominal) -> Matrices:
+    """Raises ValueError if the device's circuit uses a name that the device does not declare."""
     x = _Unknowns()
     equations, currents = device.circuit(x, grid)
     terminals = tuple(f"v_{key}" for key in device.terminals)
-    inputs = tuple(sorted(vars(x).keys() - {*equations, *terminals}))
+    inputs = tuple(sorted(dynamics.inputs)) if (dynamics := device.dynamics()) else ()
+    if mistyped := vars(x).keys() - (declared := [*equations, *terminals, *inputs]):
+        cause = unknown("state, terminal voltage or input", min(mistyped), declared)
+        raise ValueError(f"{type(device).__name__}.circuit uses an {cause}")
     rates = np.array([equation.rate for equation in equations.values()])
     own, given, outer = (
         [getattr(x, name).argmax() for name in names] for names in (equations, inputs, terminals)

@@ -1,6 +1,6 @@
 """The devices of a grid in the kernel's memory, joined by the nodal matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -24,14 +24,14 @@ class Part(NamedTuple):
     layout: Layout
     coefficients: dict[str, Array]
     admittance: list[list[complex]]
-    """Between its terminals, in an implicit stage."""
+    """The device has this admittance between its terminals, in an implicit stage."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Part":
         return self
 
 
 class Network:
-    """Starts dead. All values of all devices are in `memory`, and the bus voltages in `nodes`."""
+    """A network starts dead. All values of all devices are in `memory`, and the bus voltages in `nodes`."""
 
     def __init__(self, grid: Nominal, devices: Mapping[Key, Device], step: float) -> None:
         self.grid, self.step = grid, step
@@ -42,13 +42,13 @@ class Network:
         self.parts: dict[Key, Part] = {}
         self._layouts: dict[object, Layout] = {}
         self._starts: dict[Key, int] = {}
-        self._places: dict[tuple[str, tuple[str, ...]], Array] = {}
+        self.allocations = 0
         self._stages: list[tuple[Key, TripStage]] = []
         self._trips = np.zeros(0, kernel.TRIP)
         self.update(devices)
 
     def advance(self, steps: int) -> int:
-        """Says how many steps it took: fewer than asked if a trip fell due. 0 only reads the meters again."""
+        """Integrates, and returns the steps taken: fewer if a trip fell due. 0 only reads the meters."""
         arrays = self.memory, self._groups, self._factors, self._pivots, self.nodes, self._trips
         return int(integrator()(*arrays, self.step, steps))
 
@@ -56,7 +56,7 @@ class Network:
         return list(map(abs, self.nodes.tolist()))
 
     def tripped(self) -> dict[Key, str]:
-        """The devices whose protection has fallen due, with the reason."""
+        """Returns the devices whose protection has fallen due, with the reason."""
         due = np.flatnonzero(self._trips["steps"] > self._trips["delay"]) if self._stages else ()
         return {self._stages[n][0]: self._stages[n][1].reason for n in reversed(due)}
 
@@ -84,21 +84,22 @@ class Network:
         self._list_trips()
 
     def record(self, key: Key) -> Any:
-        """The device's values by name, to read and to write."""
+        """Returns the device's values by name, to read and to write."""
         layout, start = self.parts[key].layout, self._starts[key]
         return self.memory[start : start + layout.width].view(layout.record)[0]
 
     def place(self, key: Key, name: str) -> int:
-        """Where in `memory` a device's value is."""
+        """Returns where in `memory` a device's value is."""
         return self._starts[key] + self.parts[key].layout.place(name)
 
-    def places(self, section: str, *names: str) -> Array:
-        """Of real values, with a row for each device in `section`. They hold until the next `update`."""
-        if (found := self._places.get((section, names))) is None:
-            keys = [key for key in self.parts if key[0] == section]
-            found = np.array([[self.place(key, name) for name in names] for key in keys])
-            self._places[section, names] = found
-        return found
+    def places(self, values: Iterable[tuple[Key, str]]) -> Array:
+        """Returns the places of these values of devices. They hold until `allocations` changes."""
+        return np.array([self.place(key, name) for key, name in values], int)
+
+    @property
+    def formers(self) -> dict[Key, Device]:
+        """Returns the devices that form the grid, whether in service or not."""
+        return {key: part.device for key, part in self.parts.items() if part.device.forms_grid}
 
     def set_states(self, key: Key, states: Mapping[str, complex]) -> None:
         for name, value in states.items():
@@ -117,7 +118,7 @@ class Network:
                 self._trips["steps"][n] = _unstarted(stage)
 
     def arm_all(self) -> None:
-        """For a grid that starts live."""
+        """Arms every stage of protection, as a grid that starts live needs."""
         self._trips["steps"] = 0
 
     def _prepare(self, device: Device) -> Part:
@@ -135,7 +136,8 @@ class Network:
         members: dict[Layout, list[Key]] = {}
         for key, part in self.parts.items():
             members.setdefault(part.layout, []).append(key)
-        groups, end, self._starts, self._places = [], 0, {}, {}
+        groups, end, self._starts = [], 0, {}
+        self.allocations += 1
         for layout, keys in members.items():
             groups.append((phase_address(layout), end, len(keys), bool(layout.dynamics)))
             for key in keys:
@@ -175,7 +177,7 @@ class Network:
             else:
                 earthed += [bus for n, bus in enumerate(buses) if y[n][n]]
         self.island = islands(len(shunts), [(a, b) for a, b, _ in edges])
-        """For each bus, the lowest one that it is joined to."""
+        """The island of each bus is the lowest bus that it is joined to."""
         # A part with no path to ground has no defined voltage. No current can flow in this tie.
         for root in set(self.island) - {self.island[bus] for bus in earthed}:
             shunts[root] += 1

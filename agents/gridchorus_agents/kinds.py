@@ -1,0 +1,12 @@
+"""Chooses the kind of controller that an agent's configuration asks for."""
+
+from gridchorus_agents.controller import AgentConfig, Controller
+from gridchorus_agents.law_controller import LawController
+
+
+def controller_for(config: AgentConfig) -> Controller:
+    if config.site.preset and not config.past:
+        from gridchorus_agents.released import ReleasedController
+
+        return ReleasedController(config)
+    return LawController(config)

@@ -1,0 +1,97 @@
+"""The kind of controller that is a Python law."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from gridchorus_agents._law import Law
+from gridchorus_agents.attributes import floats, with_floats
+from gridchorus_agents.controller import AgentConfig, Breach, Controller
+from gridchorus_agents.registry import find_law
+from gridchorus_wire.agent_clock import AgentClock
+from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
+
+
+class _NoDevice(msgspec.Struct, frozen=True):
+    """A law with no device gets this for a Measurement, so that it cannot read what nobody measured."""
+
+    tick: int
+    time: float
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"an agent with no device measures no `{name}`; `now` has only tick and time")
+
+
+class LawController(Controller):
+    def __init__(self, config: AgentConfig) -> None:
+        self._kind, self._device = find_law(config.law), config.site.device
+        super().__init__(config, f"law {self._kind.__name__}", self._kind.fields)
+        self.law: Law
+        """Only the analysis may reach for the law."""
+
+    def make_law(self, first: Measurement) -> None:
+        """Makes the law anew, from a measurement on its own clock."""
+        self._now = first
+        try:
+            self.law = self._new_law(self.settings, first)
+        except (Exception, SystemExit) as error:
+            raise self._blame(error) from error
+
+    def make_law_on_dead_grid(self, charge: float | None, readings: Mapping[str, float] = {}) -> None:
+        self.make_law(self._on_dead_grid(charge, dict(readings)))
+
+    def _start(self, first: Measurement) -> None:
+        history, clock = self._history, self._clock or AgentClock()
+        if not history or first.tick >= clock.every:
+            self.make_law(self.as_seen(first))
+            return
+        # It is made on a dead grid, as in any run, and then brought to its resting state.
+        self.make_law_on_dead_grid(first.charge, first.readings)
+        for tick in filter(clock.runs, range(-history.ticks, 0)):
+            self.tell(msgspec.structs.replace(first, tick=tick, time=0.0), self._epoch or 0, self._changes)
+            self.act(())
+        self.law = with_floats(self.law, self.config.site.preset)
+
+    def _retune(self) -> None:
+        settings = msgspec.convert(self.settings, self._kind.Settings, str_keys=True)
+        if self._kind.retune is Law.retune:
+            # A law that has copied a setting into an attribute would go on with the old value, unsaid.
+            dead = self._on_dead_grid(self._now.charge, self._now.readings)
+            old, new = (_numbers(self._new_law(one, dead)) for one in (self.config.settings, self.settings))
+            if stale := {name for name, _ in old.items() ^ new.items()}:
+                raise Breach(
+                    f"set_control would not reach `{min(stale)}`, which the law takes from its settings "
+                    "when it is made; read `self.settings` in each round, or define `retune`"
+                )
+        self.law.retune(settings)
+
+    def _tell(self, now: Measurement) -> tuple[Mapping[str, float], Mapping[str, Mapping[str, float]]]:
+        return self.law.tell(now if self._device else _without_device(now)), self.law.tell_each()
+
+    def _act(self, now: Measurement, inbox: Sequence[Message]) -> tuple[object, Values]:
+        law, records = self.law, {}
+        got = law.act(now if self._device else _without_device(now), inbox)
+        for name in self._kind.records:
+            records[name] = float(getattr(law, name))
+        return got, records
+
+    def _new_law(self, settings: dict[str, Any], first: Measurement) -> Law:
+        site = replace(self.config.site, preset={}) if first.tick else self.config.site
+        typed = msgspec.convert(settings, self._kind.Settings, str_keys=True)
+        return self._kind(typed, site, first if self._device else _without_device(first))
+
+    def _on_dead_grid(self, charge: float | None, readings: Values) -> Measurement:
+        omega = self.config.site.omega
+        return Measurement(0, 0.0, omega, 0.0, 0.0, 0.0, False, Setpoints(omega=omega), charge, readings)
+
+
+def _without_device(now: Measurement) -> Any:
+    return _NoDevice(now.tick, now.time)
+
+
+def _numbers(law: Law) -> dict[str, object]:
+    return floats(law) | {
+        name: x for name, x in getattr(law, "__dict__", {}).items() if isinstance(x, int | str)
+    }

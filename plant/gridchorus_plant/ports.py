@@ -1,0 +1,110 @@
+"""The plant's side of the agents: who takes part, what each measures, and what its device holds."""
+
+import math
+from collections.abc import Mapping
+from operator import attrgetter
+
+import msgspec
+from msgspec.structs import astuple
+
+from gridchorus_plant.config import AgentInterface
+from gridchorus_plant.solver.network import Network
+from gridchorus_wire.agent_clock import AgentClock
+from gridchorus_wire.lies import Falsifier, Lie
+from gridchorus_wire.messages import SETPOINTS, Commands, Measurement, Setpoints, Values
+
+_USUAL = ("omega", "v", "p", "q", "limited")
+
+
+class Port:
+    """Connects one agent with its device, if it has one."""
+
+    def __init__(self, name: str, interface: AgentInterface, network: Network, falsifier: Falsifier) -> None:
+        self.name, self.device, self.clock = name, interface.device, interface.clock or AgentClock()
+        device = network.parts[self.device].device if self.device else None
+        self.readings = dict(device.readings()) if device else {}
+        self.commands = dict(device.commands(network.grid)) if device else {}
+        self._usual = tuple(self.readings) == _USUAL
+        self._falsifier = falsifier
+        idle = {key: command.initial for key, command in self.commands.items()}
+        self.takes_setpoints = tuple(idle) == SETPOINTS
+        self._idle = Setpoints(**idle) if self.takes_setpoints else Setpoints(omega=network.grid.omega), idle
+        self.held: Setpoints = self._idle[0]
+        self.held_commands: Values = idle
+        """A device that takes no Setpoints holds these."""
+        self.records = dict.fromkeys(interface.records, math.nan)
+        self.alive, self.paused = True, False
+        self.on_grid = not (device and device.forms_grid) or device.in_service
+        self.life = 0
+        """This counts the starts of the agent."""
+        self.epoch = 0
+        """This counts the times that the agent's controller had to begin afresh."""
+
+    @property
+    def takes_part(self) -> bool:
+        return self.alive and self.on_grid and not self.paused
+
+    def hold(self, commands: Commands, records: Mapping[str, float]) -> None:
+        """Takes an agent's reply. A command that it leaves out holds."""
+        if isinstance(commands, Setpoints):
+            self.held = commands
+        else:
+            self.held_commands = self.held_commands | commands
+        for key in self.records:
+            self.records[key] = records.get(key, math.nan)
+
+    def release(self) -> None:
+        """Puts the device's commands back to those that it has before any reply."""
+        self.held, self.held_commands = self._idle
+
+    def follow_device(self, in_service: bool) -> None:
+        """A grid former that leaves the grid drops its commands, and its agent returns with no memory."""
+        if self.on_grid and not in_service:
+            self.release()
+            self.start_afresh()
+        self.on_grid = in_service
+
+    def start_afresh(self) -> None:
+        self.epoch += 1
+        self.records = dict.fromkeys(self.records, math.nan)
+
+    def measurement(self, tick: int, time: float, values: list[float]) -> Measurement:
+        """Names the values of the readings. What the device does not measure is NaN."""
+        if self._usual:  # the commonest case, and the tick's path
+            omega, v, p, q, limited = values
+            return Measurement(tick, time, omega, v, p, q, limited > 0, self.held)
+        rest = dict(zip(self.readings, values, strict=True))
+        omega, v, p, q = (rest.pop(name, math.nan) for name in _USUAL[:4])
+        limited, charge = rest.pop("limited", 0), rest.pop("charge", None)
+        return Measurement(tick, time, omega, v, p, q, limited > 0, self.held, charge, rest)
+
+    def falsified(self, true: Measurement, lies: tuple[Lie, ...]) -> Measurement:
+        own = self.readings.keys() - true.readings.keys() - {"limited"}
+        values: Values = {name: getattr(true, name) for name in own} | true.readings
+        told = self._falsifier.falsify(values, [lie for lie in lies if lie.sensor == self.name], true.tick)
+        return msgspec.structs.replace(true, **{name: told.pop(name) for name in own}, readings=told)
+
+
+class Ports(dict[str, Port]):
+    """Moves the readings and commands of all agents out of and into the network's memory at once."""
+
+    def locate(self, network: Network) -> None:
+        """Finds where the values are, which changes when the network allocates its memory anew."""
+        ports = [(port.device, port) for port in self.values() if port.device]
+        self._readings, self._commands = (
+            network.places((key, signal.variable) for key, port in ports for signal in of(port).values())
+            for of in (attrgetter("readings"), attrgetter("commands"))
+        )
+
+    def measure(self, network: Network, tick: int, time: float) -> dict[str, Measurement]:
+        """Returns what each agent's sensors truly read."""
+        values, start, found = network.memory.take(self._readings).tolist(), 0, {}
+        for name, port in self.items():
+            found[name] = port.measurement(tick, time, values[start : (start := start + len(port.readings))])
+        return found
+
+    def write_commands(self, network: Network) -> None:
+        held: list[float] = []
+        for port in self.values():
+            held += astuple(port.held) if port.takes_setpoints else port.held_commands.values()
+        network.memory.put(self._commands, held)
