@@ -32,7 +32,7 @@ x-agent: &agent
   healthcheck: *health
 
 # The plant's container hands out new credentials through these at each start. They are never on disk.
-x-seat: &seat
+x-in-memory: &in-memory
   driver_opts: {type: tmpfs, device: tmpfs, o: mode=777}
 
 services:
@@ -148,10 +148,10 @@ networks:
   agent-cig4: {internal: true}
 
 volumes:
-  broker: *seat
-  links: *seat
-  dashboard: *seat
-  agent-cig1: *seat
-  agent-cig2: *seat
-  agent-cig3: *seat
-  agent-cig4: *seat
+  broker: *in-memory
+  links: *in-memory
+  dashboard: *in-memory
+  agent-cig1: *in-memory
+  agent-cig2: *in-memory
+  agent-cig3: *in-memory
+  agent-cig4: *in-memory

@@ -1,4 +1,4 @@
-"""Who may read and write which topics, with fresh passwords, and the same as Mosquitto's files."""
+"""Decides who may read and write which topics, and writes those rules as Mosquitto's files."""
 
 import base64
 import hashlib
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from gridchorus_wire.topics import FROM_AGENT, TO_AGENT, Topics, escape
 
 _ITERATIONS = 101
-"""Mosquitto's own default. The passwords are random, so stretching them would add nothing."""
+"""This is Mosquitto's default. The passwords are random, so stretching them would add nothing."""
 PLUGINS = ("mosquitto_password_file", "mosquitto_acl_file")
 """From Mosquitto 3.0 on, only these read the files `passwords` and `acl`."""
 
@@ -22,7 +22,7 @@ class Account:
 
 
 Accounts = dict[str, Account]
-"""By user name."""
+"""Maps each user name to its account."""
 
 
 def agent_user(name: str) -> str:
@@ -30,7 +30,7 @@ def agent_user(name: str) -> str:
 
 
 def make_accounts(run: str, names: Sequence[str]) -> Accounts:
-    """Users `plant`, `links`, `dashboard`, and one for each agent."""
+    """Returns accounts with new passwords for `plant`, `links`, `dashboard` and each named agent."""
     topics = Topics(run)
     any_agent = topics.any_agent
     accounts = {
@@ -80,7 +80,7 @@ def password_file(accounts: Accounts) -> str:
 
 
 def mosquitto_conf(host: str, port: int, extra: Iterable[str] = (), plugins: Sequence[str] = ()) -> str:
-    """For a Mosquitto whose working folder holds `acl` and `passwords`. `plugins`: the files of `PLUGINS`."""
+    """Returns the settings of a Mosquitto whose working folder holds `acl` and `passwords`."""
     rules = ["password_file passwords", "acl_file acl"]
     if plugins:
         rules = [

@@ -1,4 +1,4 @@
-"""The link model: graph, loss and delay. No I/O and no clock: both drivers use this."""
+"""Models the links: graph, loss and delay. It has no I/O and no clock, so both transports use it."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -19,25 +19,25 @@ from gridchorus_wire.timeline import InForce
 _SENT = attrgetter("tick", "sender")
 
 Inboxes = dict[str, tuple[float, list[Message]]]
-"""For each agent: when its last message lands, and its messages."""
+"""Maps each agent to the time at which its last message lands, and to its messages."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinksConfig:
-    """All that the link emulator is given."""
+    """Holds all that the link emulator is given."""
 
     names: tuple[str, ...]
     communication: Communication
     seed: int
     profiles: tuple[LinkProfile, ...] = ()
     remembered: dict[str, float] = field(default_factory=dict)
-    """Seconds of each field that a lie may replay."""
+    """Maps each field that a lie may replay to the seconds of it that must be kept."""
     clocks: dict[str, AgentClock] = field(default_factory=dict)
-    """Of the agents that do not run on every tick."""
+    """These are the clocks of the agents that do not run on every tick."""
 
 
 class _State(NamedTuple):
-    """All that events on links can change."""
+    """Holds all that events on links can change."""
 
     graph: Graph
 
@@ -46,7 +46,7 @@ class _State(NamedTuple):
 
 
 class _Channel:
-    """One direction of one link: its stages and its counts."""
+    """Holds the stages and counts of one direction of one link."""
 
     def __init__(self, sender: str, receiver: str, link: Link) -> None:
         self.count = LinkCount(sender, receiver)
@@ -80,7 +80,7 @@ class Links:
         self._flights: defaultdict[int, list[_Flight]] = defaultdict(list)
         self._collected = -1
         self._served: Collection[str] = ()
-        """Who has had the open round's inbox from `collect_early`."""
+        """These agents have had the open round's inbox from `collect_early`."""
         self._follow_graph()
 
     def apply(self, event: Event) -> None:
@@ -119,7 +119,7 @@ class Links:
                 self._flights[due].append(_Flight(channel, channel.outages, message, delay, now + delay))
 
     def collect_early(self, tick: int, absent: Collection[str]) -> Inboxes:
-        """Before a round's outboxes: the inboxes that none of them can reach, since their links are too slow.
+        """Returns the inboxes that no outbox of this round can reach, since their links are too slow.
 
         They hold what `collect` would have given, which then leaves them out.
         """
@@ -172,7 +172,7 @@ class Links:
         clocked: Collection[str],
         resting: Collection[str],
     ) -> Inboxes:
-        """Fills `inboxes`. `clocked` have clocks of their own, and `resting` of them do not run now."""
+        """Fills `inboxes`. The `clocked` agents have their own clocks, and the `resting` do not run now."""
         lands = dict.fromkeys(inboxes, 0.0)
         for flight in flights:
             count = flight.channel.count
@@ -228,8 +228,8 @@ class Links:
         self._reached = {
             one.count.receiver for one in every if not one.link.played and self._prompt(one.link)
         }
-        """Whom a message can reach within its round, leaving aside the links that follow a profile."""
+        """A message can reach these agents within its round, over links that follow no profile."""
 
     def _prompt(self, link: Link) -> bool:
-        """Whether a message can arrive in the round in which it is sent. No stage shortens a delay."""
+        """Returns whether a message can arrive in the round of its sending. No stage shortens a delay."""
         return link.up and not self._config.communication.rounds(link.faults.delay)

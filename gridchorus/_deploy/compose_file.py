@@ -1,4 +1,4 @@
-"""The text of compose.yaml, for current Compose and for 1.29."""
+"""Writes the text of compose.yaml, for current Compose and for 1.29."""
 
 import json
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from gridchorus._deploy.names import CIG_LABEL, ROLE_LABEL, agent_names
 
 _POOL = 16
-"""Agents' networks that may come from Docker's own address pools, which hold about 30 in all."""
+"""This many agents' networks may come from Docker's own address pools, which hold about 30 in all."""
 
 _HEAD = """\
 # `docker compose up` runs a scenario and leaves its folder under runs/. Written by `gridchorus compose`.
@@ -43,7 +43,7 @@ x-agent: &agent
   healthcheck: *health
 
 # The plant's container hands out new credentials through these at each start. They are never on disk.
-x-seat: &seat
+x-in-memory: &in-memory
   driver_opts: {{type: tmpfs, device: tmpfs, o: mode=777}}
 
 services:
@@ -105,7 +105,7 @@ services:
     volumes:
       - {runs}
       - {scenarios}
-{each_seat}
+{each_volume}
     # So that Ctrl-C stops the plant first, and the run counts as interrupted rather than failed.
     depends_on:
 {each_service}"""
@@ -120,7 +120,7 @@ _AGENT = """
 
 
 def compose_text(cigs: Iterable[str], scenario: str, *, colon: bool = False) -> str:
-    """`scenario` is the slug of the one to run by default. `colon`: the file's own path will have one."""
+    """Returns a file that runs `scenario` by default. `colon` says that its own path has a colon."""
     agents = agent_names(cigs)
     services = ["broker", "links", "dashboard", *agents.values()]
     text = _HEAD.format(
@@ -131,7 +131,7 @@ def compose_text(cigs: Iterable[str], scenario: str, *, colon: bool = False) -> 
         role=ROLE_LABEL,
         port="${DASHBOARD_PORT:-8050}",
         each_network="".join(f"      - {name}\n" for name in agents.values()),
-        each_seat="\n".join(f"      - {name}:/seats/{name}" for name in services),
+        each_volume="\n".join(f"      - {name}:/seats/{name}" for name in services),
         each_service="".join(f"      - {name}\n" for name in services),
     )
     for cig, name in agents.items():
@@ -141,11 +141,11 @@ def compose_text(cigs: Iterable[str], scenario: str, *, colon: bool = False) -> 
         subnet = f"${{SUBNET:-10.213}}.{n // 32}.{n % 32 * 8}/29"
         own = f', ipam: {{config: [subnet: "{subnet}"]}}' if len(agents) > _POOL else ""
         text += f"  {name}: {{internal: true{own}}}\n"
-    return text + "\nvolumes:\n" + "".join(f"  {name}: *seat\n" for name in services)
+    return text + "\nvolumes:\n" + "".join(f"  {name}: *in-memory\n" for name in services)
 
 
 def _mount(folder: str, colon: bool, *, writable: bool) -> str:
-    """Docker splits the short form at every colon of the host's path, but only it makes a missing folder."""
+    """Returns a mount. Only the short form makes a missing folder, but Docker splits it at any colon."""
     if colon:
         # Docker's default, but without an option current Compose turns this back into the short form.
         options = "bind: {propagation: rprivate}" + ("" if writable else ", read_only: true")
@@ -154,7 +154,7 @@ def _mount(folder: str, colon: bool, *, writable: bool) -> str:
 
 
 def _literal(text: str) -> str:
-    """A YAML string that Compose will not interpolate. Only ASCII, as it may be read in any locale."""
+    """Returns a YAML string that Compose will not interpolate, in ASCII so that any locale reads it."""
     escaped = (
         char if char.isascii() else f"\\U{ord(char):08x}" for char in json.dumps(text, ensure_ascii=False)
     )

@@ -1,4 +1,4 @@
-"""`gridchorus compose`: a folder that builds and runs with nothing else, laid out like the repository."""
+"""`gridchorus compose` writes a self-contained folder, laid out like the repository."""
 
 import re
 import shutil
@@ -14,9 +14,9 @@ from gridchorus._scenario.portable import with_local_files
 
 _PARTS = ("agents", "broker", "plant", "wire")
 _PROJECT = re.compile(r"(?=.{1,64}$)[A-Za-z0-9]+([-_. ][A-Za-z0-9]+)*")
-"""Folder names that Compose can name a project, and so its images, after."""
+"""Matches the folder names after which Compose can name a project and its images."""
 _BUILD_FILES = ("Dockerfile", ".dockerignore", "pyproject.toml")
-"""At the root of the repository, and in a wheel beside this module."""
+"""These lie at the root of the repository, and in a wheel beside this module."""
 
 
 def write_stack(spec: Spec, out: Path) -> None:

@@ -1,4 +1,4 @@
-"""`gridchorus container`: faults on the containers of a running stack, and on no others."""
+"""`gridchorus container` applies faults to the containers of a running stack, and to no others."""
 
 from contextlib import closing
 from typing import Any
@@ -10,7 +10,7 @@ _PROJECT, _SERVICE = "com.docker.compose.project", "com.docker.compose.service"
 
 
 def inflict(action: str, target: str, project: str | None) -> str:
-    """Returns the name of the container."""
+    """Applies the fault, and returns the name of the container."""
     docker = import_extra("docker", "docker")
     try:
         with closing(docker.from_env()) as client:

@@ -1,4 +1,4 @@
-"""What each participant is handed: a folder with its own configuration, and nothing of anybody else's."""
+"""Makes each participant's folder, which holds its own configuration and nothing of anybody else's."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,7 +22,7 @@ from gridchorus_wire.participant import ParticipantConfig, encode_config
 CONFIG_FILE = "seat.json"
 
 Files = dict[str, bytes]
-"""By name. Whoever waits for a folder waits for its last file."""
+"""Maps file names to contents. Whoever waits for a folder waits for its last file."""
 
 
 def config_file(participant: ParticipantConfig[Any]) -> Files:
@@ -30,7 +30,7 @@ def config_file(participant: ParticipantConfig[Any]) -> Files:
 
 
 def peer_folders(spec: Spec, participants: Mapping[str, ParticipantConfig[Any]]) -> dict[str, Files]:
-    """For the link emulator and each agent. A law's file travels with the configurations that need it."""
+    """Returns the folders of the link emulator and of each agent, which gets its law's file too."""
     portable, sources = with_local_files(spec)
     folders = {"links": config_file(needing_this_version(participants["links"]))}
     for cig, name in agent_names(spec.cigs).items():
@@ -60,7 +60,7 @@ def broker_folder(accounts: Accounts, host: str, port: int, extra: Iterable[str]
 
 
 def write_files(folder: Path, files: Files, mode: int) -> None:
-    """Each file appears whole, and never with a wider mode."""
+    """Writes the files so that each appears whole, and never with a wider mode."""
     draft = folder / ".draft"
     for name, content in files.items():
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:

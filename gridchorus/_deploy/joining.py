@@ -1,4 +1,4 @@
-"""`gridchorus join`: starts whichever participant a configuration is for."""
+"""`gridchorus join` starts whichever participant a configuration is for."""
 
 import runpy
 import shutil
@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 _REMEDY = "give the plant's, the link emulator's or an agent's folder, as `gridchorus deploy` wrote it"
 _PEERS = {"site": "gridchorus_agents", "names": "gridchorus_broker.emulator"}
-"""By a key that only their `config` has."""
+"""Maps a key that only one kind of `config` has to the module that takes that kind."""
 
 
 def join(path: Path, out: Path | None) -> int:

@@ -1,4 +1,4 @@
-"""`gridchorus deploy`: the files for a run on several machines."""
+"""`gridchorus deploy` writes the files for a run on several machines."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from gridchorus_broker.accounts import PLUGINS, make_accounts, mosquitto_conf
 from gridchorus_wire.participant import Clock, ParticipantConfig
 
 _JOIN = 300.0
-"""Seconds that the plant waits for the others, whom somebody may be starting by hand."""
+"""The plant waits this many seconds for the others, whom somebody may be starting by hand."""
 _TEMPLATE = "template"
 _TLS = ("# The broker's own certificate and key: put them here.", "certfile broker.crt", "keyfile broker.key")
 _PLUGINS_NOTE = (
@@ -28,7 +28,7 @@ _PLUGINS_NOTE = (
 
 
 def deploy(spec: Spec, out: Path, url: str, ca: Path | None, clock: Clock) -> list[str]:
-    """Returns the names of the folders that it wrote."""
+    """Writes a folder for each participant, and returns their names."""
     if "://" not in url:
         raise InputError("--broker: give the address that every machine will use, as mqtt[s]://host[:port]")
     address, run = parse_url(url, ca), new_run_id()

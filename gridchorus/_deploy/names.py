@@ -1,4 +1,4 @@
-"""Names that are safe as a folder, a Compose service and an image."""
+"""Makes names that are safe as a folder, a Compose service and an image."""
 
 import re
 import unicodedata

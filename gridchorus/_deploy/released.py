@@ -22,16 +22,16 @@ from gridchorus_wire.messages import Setpoints
 class OperatingPoint:
     buses: dict[str, Phasor]
     omega: dict[str, float]
-    """By bus."""
+    """Maps each bus to its frequency in rad/s."""
     voltages: dict[str, Phasor]
-    """At the filter capacitors of the CIGs that are connected."""
+    """These are at the filter capacitors of the CIGs that are connected."""
     currents: dict[str, Phasor]
-    """Through their connectors."""
+    """These flow through the connectors of those CIGs."""
     held: dict[str, Setpoints]
 
 
 def read_job(data: dict[str, Any]) -> PlantJob:
-    """From the `config` of a plant's file, of either version. Raises ValueError."""
+    """Reads the `config` of a plant's file of any version, or raises ValueError."""
     start = data["plant"].get("start") if isinstance(data["plant"], dict) else None
     if not (isinstance(start, dict) and "currents" in start):
         return msgspec.convert(data, PlantJob, str_keys=True)
@@ -77,7 +77,7 @@ def _inverter(unit: Unit, name: str, point: OperatingPoint) -> dict[str, Phasor]
 
 
 def _passive(device: Device, grid: Grid, point: OperatingPoint) -> dict[str, Phasor]:
-    """Its states turn with its island: j slip · mass · x = a x + g v."""
+    """Returns the states of a device that turns with its island: j slip · mass · x = a x + g v."""
     circuit, buses = matrices_of(device, grid), list(device.terminals.values())
     volts = [complex(*point.buses[bus]) for bus in buses]
     turning = 1j * (point.omega[buses[0]] - grid.omega) * np.diag(circuit.mass)

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from gridchorus_wire.participant import Access, Clock
 
 _RUNS, _VOLUMES = Path("runs"), Path("/seats")
-_GUEST = 10001
-"""The user of the images."""
+_IMAGE_USER = 10001
 _PORT, _DASHBOARD_PORT = 1883, 8050
 _JOIN = 60.0
 _PEER_PATIENCE = 86_400.0
@@ -42,9 +41,9 @@ def main() -> int:
     if os.getuid() == 0:
         # Root keeps the folder, as under rootless Docker it stands for the user.
         for path in (folder, *folder.iterdir()):
-            os.chown(path, -1, _GUEST)
+            os.chown(path, -1, _IMAGE_USER)
             path.chmod(path.stat().st_mode | 0o020)
-        _become(_GUEST, _GUEST)
+        _become(_IMAGE_USER, _IMAGE_USER)
     try:
         return _run(spec, clock, folder)
     finally:
@@ -53,7 +52,7 @@ def main() -> int:
 
 
 def _become_owner() -> None:
-    """Nobody knows before the start who owns the host's folder, which is why this begins as root."""
+    """Becomes the owner of runs/. That user is unknown before the start, so the container begins as root."""
     owner, project = _RUNS.stat(), Path("scenarios").stat()
     if os.getuid() != 0:
         return
@@ -90,9 +89,9 @@ def _chosen() -> tuple["Spec", "Clock"]:
         raise InputError(f"SET: {error}; write KEY=VALUE words, quoted as in a shell") from None
     spec = load_spec(os.environ["SCENARIO"], changes)
     check_start(spec)
-    if homeless := [cig for cig, name in agent_names(spec.cigs).items() if not (_VOLUMES / name).is_dir()]:
+    if missing := [cig for cig, name in agent_names(spec.cigs).items() if not (_VOLUMES / name).is_dir()]:
         raise InputError(
-            f"this stack has no container for {listing(homeless)} of scenario {spec.name}; "
+            f"this stack has no container for {listing(missing)} of scenario {spec.name}; "
             "write a stack that has, with: gridchorus compose SCENARIO --out DIR"
         )
     for note in notes(spec):
@@ -126,7 +125,7 @@ def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
         )
     )
 
-    def invite() -> None:
+    def start_peers() -> None:
         logging = ["log_type information"]
         write_files(_VOLUMES / "broker", broker_folder(accounts, "0.0.0.0", _PORT, logging), 0o644)
         _await_broker(access("plant"))
@@ -134,14 +133,14 @@ def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
             write_files(_VOLUMES / name, files, 0o644)
         print(f"Watch it at http://127.0.0.1:{os.environ['DASHBOARD_PORT']}/")
 
-    status = run_plant(participants["plant"], "mosquitto", invite)
+    status = run_plant(participants["plant"], "mosquitto", start_peers)
     if status != 130:
         print("The other containers stay up for the dashboard, until Ctrl-C or `docker compose down`.")
     return status
 
 
 def _await_broker(access: "Access") -> None:
-    """Until it has the new passwords. One left up from the last run refuses them for a moment."""
+    """Waits until the broker has the new passwords. One left from the last run refuses them at first."""
     from gridchorus_wire.mqtt import Connection
 
     Connection(access, [], patience=_JOIN, ride_through=False, grace=_JOIN).close()

@@ -1,8 +1,8 @@
-"""From a scenario to a finished run folder, by either transport."""
+"""Takes a scenario to a finished run folder, by either transport."""
 
 from gridchorus_wire.child import Child
 
 
 def start_plant() -> Child:
-    """The plant takes longest to load and needs its configuration only after that, so it is started first."""
+    """Starts the plant ahead of its configuration, since it takes longest to load."""
     return Child("the plant", ["gridchorus_plant", "-"])

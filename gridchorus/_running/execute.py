@@ -1,4 +1,4 @@
-"""One run, from scenario to finished folder."""
+"""Carries out one run, from scenario to finished folder."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -34,7 +34,7 @@ def execute(
     observers: Sequence[Observer] = (),
     plant: Child | None = None,
 ) -> "FolderStore":
-    """Only bad input raises. Every other ending, Ctrl-C included, is the returned run's status.
+    """Runs a scenario. Only bad input raises: any other ending, even Ctrl-C, is the run's status.
 
     `plant` is a process from `start_plant`, for a caller that wants it to load early.
     """

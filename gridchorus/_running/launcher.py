@@ -1,4 +1,4 @@
-"""The `mqtt` transport: starts a process for each participant, watches them, and ends them all."""
+"""The `mqtt` transport starts a process for each participant, watches them, and ends them all."""
 
 import contextlib
 import time
@@ -20,16 +20,16 @@ from gridchorus_wire.participant import Clock, Failure, encode_config
 from gridchorus_wire.topics import Topics
 
 Observer = Callable[[Broker], AbstractContextManager[Any]]
-"""Entered once the broker is up and before any agent starts; left after the plant has ended."""
+"""An observer is entered before any agent starts, and left after the plant has ended."""
 
 _PLANT_START = 180.0
-"""Seconds, enough to compile on a slow machine."""
+"""These seconds are enough to compile the plant on a slow machine."""
 _GRACE = 3.0
 
 
 @dataclass
 class Verdict:
-    """What the launcher knows beyond what the plant wrote."""
+    """Holds what the launcher knows beyond what the plant wrote."""
 
     status: str | None = None
     message: str = ""

@@ -1,4 +1,4 @@
-"""The `memory` transport: the same plant, links and controllers, in one process."""
+"""The `memory` transport runs the same plant, links and controllers in one process."""
 
 import sys
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from gridchorus_plant.process.loop import Loop
 from gridchorus_wire.participant import Clock, Failure
 
 _PROGRESS = 0.5
-"""Simulated seconds between reports of progress."""
+"""Progress is reported at this interval, in simulated seconds."""
 
 
 class MemoryLoop(Loop):

@@ -1,4 +1,4 @@
-"""The plan of a run, and each participant's part of it."""
+"""Makes the plan of a run, and each participant's part of it."""
 
 import secrets
 import weakref
@@ -16,23 +16,23 @@ from gridchorus_plant.config import PlantJob
 from gridchorus_wire.participant import PATIENCE, Access, Clock, ParticipantConfig
 
 _SOLVED: dict[int, tuple[set[type], Plan]] = {}
-"""The steady start of each live Spec, by its id, with the laws for which it was solved."""
+"""Maps the id of each live Spec to its steady start, and the laws for which that was solved."""
 
 
 def make_plan(spec: Spec) -> Plan:
-    """Raises InputError if the scenario asks for a steady start and has none."""
+    """Returns the plan, or raises InputError if the scenario asks for a steady start and has none."""
     plan = _steady_plan(spec) if spec.start == "steady" else plan_from(spec, None, {})
     return replace(plan, plant=replace(plan.plant, notes=(*plan.plant.notes, *step_notes(spec))))
 
 
 def check_start(spec: Spec) -> None:
-    """The one check of a scenario that takes a solver, and so is not the reader's."""
+    """Checks that a steady start exists. That takes a solver, so the scenario's reader cannot."""
     if spec.start == "steady":
         _steady_plan(spec)
 
 
 def _steady_plan(spec: Spec) -> Plan:
-    """Solved once, unless a law's file has been edited since."""
+    """Returns the plan with a steady start, which is solved again only if a law has been edited."""
     # Imported here, since scipy would delay the first tick of every other run.
     from gridchorus._analysis.start import steady_plan
 
@@ -55,7 +55,7 @@ def participant_configs(
     folder: Path | str,
     join: float = PATIENCE,
 ) -> dict[str, ParticipantConfig[Any]]:
-    """By broker user name. `join` is how long the plant waits for the others."""
+    """Returns each configuration by its broker user. The plant waits `join` seconds for the others."""
 
     def participant(user: str, config: Any, patience: float) -> ParticipantConfig[Any]:
         return ParticipantConfig(run=run, clock=clock, broker=access(user), patience=patience, config=config)

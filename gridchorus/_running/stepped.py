@@ -1,4 +1,4 @@
-"""A run that writes nothing, and can be stepped and copied."""
+"""Runs a scenario without writing anything, so that the run can be stepped and copied."""
 
 import copy
 import json
@@ -36,19 +36,19 @@ class SteppedRun:
         self.simulation, self._recording = Simulation(plan), Recording()
         self._setup = setup_of(spec, spec)
         self._elapsed = 0.0
-        self._mishap: tuple[str, str] | None = None
-        """The status and message of a run that has ended early."""
+        self._early_end: tuple[str, str] | None = None
+        """Holds the status and message of a run that has ended early."""
 
     @property
     def ending(self) -> tuple[str, str] | None:
-        """Its status and message, once it has ended."""
+        """Returns the status and message of the run, once it has ended."""
         plant = self.simulation.plant
-        return self._mishap or (("completed", "") if plant.tick == plant.config.ticks else None)
+        return self._early_end or (("completed", "") if plant.tick == plant.config.ticks else None)
 
     def run_to(self, tick: int) -> None:
         simulation = self.simulation
         with self._watched():
-            while simulation.plant.tick < tick and not self._mishap:
+            while simulation.plant.tick < tick and not self._early_end:
                 simulation.step(self._recording)
 
     def play_round(self) -> None:
@@ -56,8 +56,8 @@ class SteppedRun:
             self.simulation.play_round(self._recording)
 
     def integrate(self, overrides: Mapping[str, Setpoints]) -> None:
-        """The rest of the tick whose round has been played."""
-        if not self._mishap:
+        """Finishes the tick whose round has been played."""
+        if not self._early_end:
             with self._watched():
                 self.simulation.override(overrides)
                 self.simulation.plant.end_tick(self._recording)
@@ -68,14 +68,14 @@ class SteppedRun:
         return new
 
     def result(self) -> Store:
-        """The run so far, as its folder would hold it."""
+        """Returns the run so far, as its folder would hold it."""
         plant, recording = self.simulation.plant, self._recording
         status, message = self.ending or ("interrupted", f"interrupted at {plant.time:g} s")
         summary: dict[str, Any] = {"format": FORMAT, "status": status, "message": message, "finished": True}
         summary |= json.loads(json.dumps(plant.summary())) | {"sent": dict(recording.traffic_log.sent)}
         summary |= {"clock": "virtual", "transport": "memory", "timing": {"elapsed_s": self._elapsed}}
         summary |= {"notes": list(plant.config.notes)}  # with their kinds
-        last = [] if self._mishap or len(recording.rows) > plant.tick else [plant.readout.row(plant.time)]
+        last = [] if self._early_end or len(recording.rows) > plant.tick else [plant.readout.row(plant.time)]
         rows = {"trace": recording.rows + last, "buses": recording.bus_rows, "waveforms": recording.waveforms}
         tables = {name: Table(f"the {name}", header, rows[name]) for name, header in headers(plant).items()}
         store = Store(self._setup, summary | {"versions": dict(versions())}, tables, list(recording.links))
@@ -88,11 +88,11 @@ class SteppedRun:
         try:
             yield
         except Diverged as error:
-            self._mishap = "diverged", str(error)
+            self._early_end = "diverged", str(error)
         except LawError as error:
-            self._mishap = "failed", f"at {plant.time:g} s: {error}"
+            self._early_end = "failed", f"at {plant.time:g} s: {error}"
         except KeyboardInterrupt:  # in the middle of a tick, so it cannot go on
-            self._mishap = "interrupted", f"interrupted at {plant.time:g} s"
+            self._early_end = "interrupted", f"interrupted at {plant.time:g} s"
             raise
         finally:
             self._elapsed += time.monotonic() - began
