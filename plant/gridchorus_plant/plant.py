@@ -100,8 +100,8 @@ class Plant:
 
     @property
     def synchronising(self) -> list[str]:
-        """Returns the CIGs that are on their way onto the grid."""
-        return [name for name, switchgear in self._switchgear.items() if switchgear.synchroniser]
+        """Returns the CIGs that are on their way onto the grid, by name and not in the scenario's order."""
+        return sorted([name for name, switchgear in self._switchgear.items() if switchgear.synchroniser])
 
     @property
     def stations(self) -> dict[str, Any]:  # TEMPORARY
@@ -166,8 +166,8 @@ class Plant:
         if self._timeline.next_step <= tick * self.steps:
             for _, _, event in self._timeline.due(tick):
                 self._apply(event, time, opening)
-        for name, switchgear in self._switchgear.items():
-            if switchgear.synchroniser and switchgear.synchronise(self.network, self.ports[name]):
+        for name in self.synchronising:
+            if self._switchgear[name].synchronise(self.network, self.ports[name]):
                 self.log.append({"at": time, "do": "synchronised", "cig": name})
         opening.report |= bool(opening.link_events)
         before, state = self._played, self.state

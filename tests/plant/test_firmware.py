@@ -2,11 +2,14 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from gridchorus import Scenario
 from gridchorus._running.plan import make_plan
+from gridchorus._running.stepped import simulate as simulate_spec
 from gridchorus_plant.devices.base import Nominal
 from gridchorus_plant.devices.firmware import Synchroniser
 from gridchorus_plant.plant import Plant
@@ -140,3 +143,13 @@ def test_a_cig_that_joins_gets_a_fresh_law_and_the_voltage_that_it_closed_at():
     assert opening.epochs == {"cig1": 0, "cig2": 0, "cig3": 1, "cig4": 0}
     last = opening.measurements[plant.log[-1]["cig"]]
     assert (plant.log[-1]["do"], last.held.v) == ("synchronised", pytest.approx(last.v, rel=1e-3))
+
+
+def test_the_order_of_the_cigs_does_not_decide_which_reconnects_first():
+    trips = [event(2, "trip_cig", cig=f"cig{n}") | {"for": 0.5} for n in (1, 2, 3, 4)]
+    spec = Scenario("case4").changed({"duration": 3, "events": trips, "expect": []})._spec
+    listed, turned = (
+        simulate_spec(replace(spec, cigs=dict(cigs))).data["events"]
+        for cigs in (spec.cigs.items(), reversed(spec.cigs.items()))
+    )
+    assert listed == turned and listed[-1]["do"] == "synchronised"

@@ -1,5 +1,6 @@
 """docs/protocol.md is true, and enough to write an agent from."""
 
+import json
 import re
 import sys
 
@@ -58,3 +59,28 @@ def test_an_agent_that_imports_nothing_of_ours_gives_the_same_trace(tmp_path):
         for process in (plant, *others):
             ends(process)
     assert_same_as_memory(tmp_path / "run", scenario, tmp_path)
+
+
+def test_a_foreign_agents_slips_are_told(tmp_path):
+    """It mistypes a setpoint, a record and a key of its outbox, and knows nothing of `set_control`."""
+    code = (ROOT / "tests" / "foreign_agent.py").read_text(encoding="utf-8")
+    slips = {'"v": self': '"V": self', 'records={"omega_set"': 'records={"omega"', "all=": "eahc={}, all="}
+    for right, wrong in slips.items():
+        code = code.replace(right, wrong)
+    (tmp_path / "slips.py").write_text(code, encoding="utf-8")
+    scenario, out, port, name = odd_scenario(tmp_path), tmp_path / "out", free_port(), ODD_NAMES[0]
+    retune = json.dumps([{"at": 0.6, "do": "set_control", "agent": name, "settings": {"gain": 1}}])
+    cli("deploy", scenario, "--set", f"events={retune}", "--broker", f"mqtt://127.0.0.1:{port}", "--out", out)
+    with Machines() as machines:
+        machines.broker(out / "broker", port)
+        plant = machines.join(out / "plant", "--out", tmp_path / "run")
+        machines.join(out / "links")
+        for folder in agent_names(ODD_NAMES).values():
+            machines.start(sys.executable, tmp_path / "slips.py", out / folder / "seat.json")
+        ends(plant, status=1)
+    summary = json.loads((tmp_path / "run" / "summary.json").read_bytes())
+    assert f"agent {name} does not follow set_control" in summary["message"]
+    for message, key in (("reply", "setpoints.V"), ("reply", "records.omega"), ("outbox", "eahc")):
+        assert (
+            f"the {message} of agent {name} has the unknown key '{key}', which is ignored" in summary["notes"]
+        )

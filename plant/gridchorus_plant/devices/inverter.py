@@ -42,6 +42,7 @@ _VARIABLES = (
     "limited",
     "peak_v",
     "peak_loading",
+    "peak_current",
 )
 
 
@@ -239,6 +240,9 @@ def _meter(u: Any) -> None:
     u.peak_v = max(u.peak_v, u.closed * u.v)
     if u.p**2 + u.q**2 > (u.peak_loading * u.rating) ** 2:
         u.peak_loading = math.sqrt(u.p**2 + u.q**2) / u.rating
+    squared = (u.output_current.real**2 + u.output_current.imag**2) * u.nominal_voltage**2
+    if squared > (u.peak_current * u.rating) ** 2:
+        u.peak_current = math.sqrt(squared) / u.rating
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from gridchorus_wire import messages as m
 from gridchorus_wire.events import Event, event_from_data, event_to_data, keys_of
 from gridchorus_wire.mistakes import ignored_key, unknown
 from gridchorus_wire.mqtt import Connection
+from gridchorus_wire.notes import Note
 from gridchorus_wire.participant import ORDER_INTERVAL, Failure, ParticipantConfig
 from gridchorus_wire.topics import Topics
 from gridchorus_wire.units import time_of
@@ -67,7 +68,7 @@ class MqttLoop(Loop):
         self._acknowledged = 0
         self._reported = -1
         self._commands: list[Event] = []
-        self._notes: dict[str, None] = {}
+        self._notes: dict[Note, None] = {}
         self._ignoring = {name: partial(self._note_ignored, name) for name in names}
 
     def prepare(self) -> None:
@@ -84,7 +85,7 @@ class MqttLoop(Loop):
             self._round_trip, participant.broker, config.period, window if self.pacer.wall else None
         ):
             print(f"Note: {note}", flush=True)  # now too, so that nobody waits for a run that is of no use
-            self._note(note)
+            self._note(Note("round trip", note))
         self._started = True
 
     def step(self) -> None:
@@ -244,7 +245,7 @@ class MqttLoop(Loop):
     def _on_traffic(self, traffic: m.Traffic, now: float) -> None:
         self._acknowledged, self._participants.links.heard = traffic.applied, now
         for note in traffic.notes:
-            self._note(note)
+            self._note(Note("ignored key", note))
         if traffic.tick > self._reported:
             self._reported = traffic.tick
             self._participants.closed = max(self._participants.closed, traffic.tick)
@@ -261,14 +262,14 @@ class MqttLoop(Loop):
             self._note_live(event.do, f"had keys that mean nothing to it: {', '.join(sorted(strange))}")
 
     def _note_live(self, event: str, text: str) -> None:
-        self._note(f"at {self.plant.time:g} s a live {event} {text[:200]}")
+        self._note(Note("live event", f"at {self.plant.time:g} s a live {event} {text[:200]}"))
 
     def _note_ignored(self, agent: str, key: str) -> None:
-        self._note(ignored_key(agent, "reply", key))
+        self._note(Note("ignored key", ignored_key(agent, "reply", key)))
 
-    def _note(self, text: str) -> None:
+    def _note(self, note: Note) -> None:
         if len(self._notes) < MAX_NOTES:
-            self._notes[text] = None
+            self._notes[note] = None
 
     def _order(self, name: str, end: m.Status | None = None) -> None:
         order = m.Order(self._run, self.plant.tick, *self._ordered[name], end)
