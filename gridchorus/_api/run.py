@@ -54,7 +54,7 @@ class Run:
 
     @property
     def passed(self) -> bool:
-        """Whether it completed and met every expectation."""
+        """Whether it completed and met every expectation or, if it has none, ended within its bands."""
         return self._store.passed
 
     @cached_property

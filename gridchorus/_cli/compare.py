@@ -21,7 +21,7 @@ def command(folders: tuple[Path, ...], out: Path, force: bool) -> None:
     from gridchorus._report.console import print_table
     from gridchorus._report.output import check_target, refuse_damage, save_comparison
     from gridchorus._report.view import read_view
-    from gridchorus._results.tables import measures_table
+    from gridchorus._results.tables import measures_table, sharing_table
 
     check_target(out, force)
     views = [read_view(folder, share=len(folders)) for folder in folders]
@@ -34,6 +34,8 @@ def command(folders: tuple[Path, ...], out: Path, force: bool) -> None:
     print_table(header[:2] + header[-2:], [row[:2] + row[-2:] for row in rows[::2]], left=2)
     click.echo()
     print_table(header[:1] + header[2:-2], [row[:1] + row[2:-2] for row in rows])
+    click.echo()
+    print_table(*sharing_table([view.store for view in views], labels), left=3)
     click.echo()
     header, rows = measures_table([view.store for view in views], labels)
     if rows:

@@ -55,7 +55,8 @@ def command(
         from gridchorus._running.execute import execute
         from gridchorus._scenario import load_spec, notes
 
-        spec = load_spec(scenario, changes)
+        noted: list[str] = []
+        spec = load_spec(scenario, changes, noted)
         for note in (said := notes(spec)):
             click.echo(f"Note: {note}", err=True)
         if live:
@@ -65,8 +66,12 @@ def command(
             out, options["observers"] = dashboard.folder, [dashboard.observe]
         with progress_bar(spec.name, spec.ticks) as progress:
             run = execute(spec, out, progress=progress, plant=plant, **options)
+
+        from gridchorus._results.finish import add_notes
+
+        add_notes(run, noted)
         add_report(run.folder, run.status)
-        status = print_outcome(run, said)
+        status = print_outcome(run, [*noted, *said])
         if live and run.status != "interrupted" and sys.stdout.isatty() and dashboard.alive():
             with suppress(KeyboardInterrupt):
                 click.echo(f"The dashboard stays at {dashboard.url} until you press Ctrl-C.")

@@ -1,12 +1,18 @@
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from gridchorus._cli import _options
 from gridchorus._errors import InputError
+
+if TYPE_CHECKING:
+    from gridchorus._results.summary import Summary
+
+_CAVEATS = ("dark", "unfed", "tripped", "current")
+"""These kinds of remark name what the metrics leave out, so they are printed even for a run that passed."""
 
 
 @click.command("test")
@@ -24,12 +30,17 @@ from gridchorus._errors import InputError
 def command(
     scenarios: tuple[str, ...], junit: Path | None, out: Path | None, changes: tuple[str, ...], **options: Any
 ) -> int:
-    """Run scenarios and check their expectations."""
+    """Run scenarios and check their expectations.
+
+    A scenario with no expectations must end within its bands of voltage and frequency.
+    """
     from gridchorus._report import add_report
     from gridchorus._report.console import print_table, progress_bar
+    from gridchorus._results import wording
+    from gridchorus._results.finish import add_notes
     from gridchorus._results.folder import new_folder
     from gridchorus._results.junit import Outcome, write_junit
-    from gridchorus._results.wording import problems
+    from gridchorus._results.remarks import remarks
     from gridchorus._running.execute import execute
     from gridchorus._running.plan import check_start
     from gridchorus._scenario import load_spec
@@ -37,35 +48,50 @@ def command(
     specs, errors = [], []
     for scenario in scenarios:
         try:
-            specs.append(load_spec(scenario, changes))
-            check_start(specs[-1])
+            noted: list[str] = []
+            check_start(spec := load_spec(scenario, changes, noted))
+            specs.append((spec, noted))
         except InputError as error:
             errors.append(str(error))
     if errors:
         raise InputError("\n".join(errors))
 
-    outcomes, rows = [], []
+    outcomes, rows, lines = [], [], []
     with tempfile.TemporaryDirectory(prefix="gridchorus-") as scratch:
-        for spec in specs:
+        for spec, noted in specs:
             began = time.monotonic()
             folder = new_folder(out or Path(scratch), spec.name)
             with progress_bar(spec.name, spec.ticks) as progress:
                 run = execute(spec, folder, progress=progress, **options)
+            add_notes(run, noted)
             if out:
                 add_report(run.folder, run.status)
             if run.status == "interrupted":
                 raise KeyboardInterrupt
-            for note in run.summary.notes:
+            summary, seconds = run.summary, time.monotonic() - began
+            caveats = [note for note in remarks(run) if note.kind in _CAVEATS or note in summary.notes]
+            for note in (note for note in caveats if note not in noted):
                 click.echo(f"Note: {spec.name}: {note}", err=True)
-            outcomes.append(Outcome(spec.name, time.monotonic() - began, run.status, problems(run.summary)))
-            met = sum(row.met for row in run.summary.expectations)
-            result = "passed" if run.passed else "MISSED" if run.status == "completed" else run.status.upper()
-            rows.append([spec.name, result, f"{met} of {len(spec.expect)}", f"{outcomes[-1].seconds:.1f} s"])
+            band = [wording.band(summary)] * bool(summary.out_of_band)
+            outcomes.append(
+                Outcome(spec.name, seconds, run.status, wording.problems(summary), band + caveats)
+            )
+            lines += [f"{spec.name}: {line}" for line in dict.fromkeys(outcomes[-1].problems + band)]
+            rows.append([spec.name, *_results(summary), f"{seconds:.1f} s"])
 
-    print_table(["Scenario", "Result", "Expectations met", "Took"], rows, left=2)
-    for outcome in outcomes:
-        for problem in outcome.problems:
-            click.echo(f"{outcome.name}: {problem}")
+    print_table(["Scenario", "Result", "Expectations met", "Ended in band", "Took"], rows, left=2)
+    for line in lines:
+        click.echo(line)
     if junit:
         write_junit(junit, outcomes)
     return int(any(outcome.problems for outcome in outcomes))
+
+
+def _results(summary: "Summary") -> list[str]:
+    """Returns a run's result, how many of its expectations it met, and whether it ended in band."""
+    met = [row.met for row in summary.expectations]
+    result = "passed" if summary.passed else "MISSED" if summary.completed else summary.status.upper()
+    count = f"{sum(met)} of {len(met)}" if met else "none checked"
+    if met and any(note.kind == "unchecked expectations" for note in summary.notes):
+        count += ", others unchecked"
+    return [result, count, "yes" if summary.ended_in_band else "NO"]

@@ -77,19 +77,28 @@ function absorb(news) {
   }
 }
 
+/** Returns a sentence if a voltage or a frequency is outside its band now. */
+function outOfBand() {
+  const on = Object.values(known.cigs).filter((cig) => cig.island);
+  const beyond = (id) => on.some((cig) => cig[id] < run.limits[id][0] || cig[id] > run.limits[id][1]);
+  return beyond("v") ? "The voltage is out of band." : beyond("f") ? "The frequency is out of band." : "";
+}
+
 function showStatus(news) {
   const begun = known.tick >= 0, waiting = news.waiting.length > 4 ? `${news.waiting.length} participants` : news.waiting.join(", ");
   const trouble = news.end ? (news.report ? "" : "Writing the report…") : news.trouble || (waiting && `Waiting for ${waiting}.`);
   const dark = holds(run.dark, run.end);
   put(byId("phase"), news.end ? news.end[0].toUpperCase() + news.end.slice(1) : begun ? "Running" : "Starting");
-  put(byId("dark"), dark ? "The grid is dark." : "");
+  const outside = !news.end && run.energised ? outOfBand() : "";
+  put(byId("dark"), dark ? "The grid is dark." : outside);
+  put(byId("outcome"), news.verdict && news.end === "completed" ? `${news.verdict.word}: ${news.verdict.sentence}` : "");
   put(byId("warning"), news.warning);
   put(byId("time"), begun ? `${times.at(-1).toFixed(1)} of ${plain(run.duration)} s` : "");
   const late = `Clock ${Math.max(news.lag * 1e3, 0).toFixed(1)} ms late, ${news.misses} deadline${news.misses === 1 ? "" : "s"} missed`;
   put(byId("lateness"), !begun ? "" : run.clock === "wall" ? late : "Virtual clock");
   put(byId("trouble"), trouble);
   const bad = dark || (news.end ? ["failed", "diverged"].includes(news.end) : begun && news.trouble);
-  byId("status").className = `verdict status ${bad ? "bad" : begun && !news.end ? "good" : ""}`;
+  byId("status").className = `verdict status ${bad ? "bad" : news.verdict?.tone ?? (outside ? "mixed" : begun && !news.end ? "good" : "")}`;
   byId("report").hidden = !news.report;
   byId("controls").disabled = !begun || Boolean(news.end);
 }

@@ -10,6 +10,7 @@ from typing import Any
 from gridchorus._dashboard import actions
 from gridchorus._dashboard.log import Log
 from gridchorus._errors import InputError
+from gridchorus._report.captions import verdict
 from gridchorus._report.diagram import elements
 from gridchorus._results import wording
 from gridchorus._results.store import FolderStore
@@ -103,6 +104,9 @@ class State:
             "links": self._links(),
             "eventCount": log.count,
         }
+        if news["report"]:
+            with contextlib.suppress(InputError):
+                news["verdict"] = verdict(FolderStore(self.folder).summary)._asdict()
         if events != log.count:
             news["events"] = [{**entry, "text": describe(entry)} for entry in log.latest]
             news["trips"] = wording.listed([f"{describe(trip)} at {trip['at']:g} s" for trip in log.trips], 3)

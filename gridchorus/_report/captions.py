@@ -1,33 +1,51 @@
 """The verdicts, names and warnings of runs, in plain text. Whoever shows these escapes them."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from gridchorus._report.view import View
 from gridchorus._results import wording
 from gridchorus._results.remarks import remarks
+from gridchorus._results.sharing import unlike_weights
 from gridchorus._results.summary import Summary
 from gridchorus._results.tables import TextTable, runs_table
 
 
-def verdict(summary: Summary) -> tuple[str, str]:
-    """A word or two, and a sentence."""
+class Verdict(NamedTuple):
+    word: str
+    sentence: str
+    tone: Literal["good", "mixed", "bad", ""]
+    """It is "good" only if the run met its expectations, ended in band and is not known to be unstable."""
+
+
+def verdict(summary: Summary) -> Verdict:
     if not summary.finished:
-        return (
-            "Unfinished",
-            f"The run is still going, or was killed. Its trace ends at {summary.time_s:g} s.",
+        sentence = f"The run is still going, or was killed. Its trace ends at {summary.time_s:g} s."
+        return Verdict("Unfinished", sentence, "")
+    if not summary.completed:
+        sentence = wording.ending(summary).rstrip(".") + "."
+        return Verdict(
+            summary.status.capitalize(), sentence, "" if summary.status == "interrupted" else "bad"
         )
-    if summary.status != "completed":
-        return summary.status.capitalize(), wording.ending(summary).rstrip(".") + "."
     met = [row.met for row in summary.expectations]
-    ran = f"Ran all {summary.time_s:g} s"
+    ran, band = f"Ran all {summary.time_s:g} s", f"It {wording.band(summary)}."
     if not met:
-        return "Completed", f"{ran}. The scenario states no expectations."
-    count = f"{sum(met)} of {len(met)} expectation{'s' * (len(met) > 1)}"
-    return "Passed" if all(met) else "Missed", f"{ran} and met {count}."
+        sentence = f"{ran}. No expectations were checked. {band}"
+        return (
+            Verdict("Completed", sentence, "") if summary.passed else Verdict("Out of band", sentence, "bad")
+        )
+    sentence = f"{ran} and met {sum(met)} of {len(met)} expectation{'s' * (len(met) > 1)}. {band}"
+    if not all(met):
+        return Verdict("Missed", sentence, "bad")
+    if not summary.ended_in_band:
+        return Verdict("Passed, out of band", sentence, "mixed")
+    if any(interval.unstable for interval in summary.metrics.intervals):
+        return Verdict("Passed, unstable", sentence, "mixed")
+    return Verdict("Passed", sentence, "mixed" if wording.machine_warning(summary.deadlines) else "good")
 
 
 def labels(views: Sequence[View]) -> list[str]:
-    """The shortest names that tell runs apart: the scenario's, the folder's, the path, or else a number."""
+    """Returns the shortest names that tell runs apart: the scenario's, the folder's, a path or a number."""
     names, folders = [view.setup.name for view in views], [view.store.folder for view in views]
     for choice in (
         names,
@@ -45,9 +63,9 @@ def machine_warnings(views: Sequence[View]) -> list[str]:
 
 
 def warnings(views: Sequence[View]) -> list[str]:
-    """What comes before all else: a machine that was too slow, and then files that are lost."""
+    """Returns what comes before all else: too slow a machine, lost files, and unlike sharing weights."""
     lost = [lead + lost_table(view, name) for lead, view in _led(views) for name in view.lost]
-    return machine_warnings(views) + lost
+    return [*machine_warnings(views), *lost, *unlike_weights(view.setup for view in views)]
 
 
 def lost_table(view: View, name: str) -> str:
@@ -55,15 +73,17 @@ def lost_table(view: View, name: str) -> str:
 
 
 def _led(views: Sequence[View]) -> list[tuple[str, View]]:
-    """Each with the words that begin a line about it."""
+    """Returns each run with the words that begin a line about it."""
     return [(f"{label}: " * (len(views) > 1), view) for label, view in zip(labels(views), views, strict=True)]
 
 
 def notes(view: View) -> list[str]:
-    """Why a run did not pass, and what else a reader should know of it."""
-    missed = "missed " * (view.summary.status == "completed")
-    problems = [missed + problem for problem in wording.problems(view.summary)]
-    return [*problems, *remarks(view.store)]
+    """Returns why a run did not pass, and what else a reader should know of it."""
+    summary = view.summary
+    if not summary.completed:
+        return [*wording.problems(summary), *remarks(view.store)]
+    missed = [f"missed {wording.expectation(row)}" for row in summary.expectations if not row.met]
+    return [*missed, *[wording.band(summary)] * (not summary.ended_in_band), *remarks(view.store)]
 
 
 def whole_runs(views: Sequence[View]) -> TextTable:

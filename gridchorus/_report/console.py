@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from gridchorus._results.store import Store
 
 _INTERVALS = 10
-"""With two lines each, and the notes, they fill a screen."""
+"""This many intervals, with two lines each, and the notes fill a screen."""
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are text; the rest are figures, set flush right."""
+    """Prints a table. The first `left` columns are text; the rest are figures, set flush right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -45,7 +45,7 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None
 
 
 def print_outcome(run: "Store", said: Collection[str] = ()) -> int:
-    """The closing words of a run, but for the notes that were `said` before it. Returns its exit status."""
+    """Prints how a run went, but for the notes that were `said` before it. Returns its exit status."""
     from gridchorus._results import tables, wording
     from gridchorus._results.remarks import remarks
 
@@ -62,6 +62,8 @@ def print_outcome(run: "Store", said: Collection[str] = ()) -> int:
     if run.status == "completed":
         for row in summary.expectations:
             click.echo(f"{'Met' if row.met else 'MISSED'}: {wording.expectation(row)}")
+        band = wording.band(summary)
+        click.echo(f"It {band}." if summary.ended_in_band else f"WARNING: it {band}.")
         took = f" in {summary.timing.elapsed_s:.1f} s" if summary.timing.elapsed_s else ""
         click.echo(f"Completed {summary.time_s:g} s{took}. {wording.sent(summary)}".rstrip())
     else:
@@ -71,4 +73,5 @@ def print_outcome(run: "Store", said: Collection[str] = ()) -> int:
     if run.folder:
         report = run.folder / "report.html"
         click.echo(f"Report: {report}" if report.exists() else f"Run folder: {run.folder}")
-    return 130 if run.status == "interrupted" else int(not run.passed)
+    met = summary.completed and all(row.met for row in summary.expectations)
+    return 130 if run.status == "interrupted" else int(not met)

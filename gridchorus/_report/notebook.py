@@ -19,7 +19,10 @@ def scenario_html(spec: Spec) -> str:
 
 
 def run_html(run: Store) -> str:
-    summary, title = run.summary, f"{run.setup.name}: completed {run.summary.time_s:g} s."
+    summary, title = (
+        run.summary,
+        f"{run.setup.name}: completed {run.summary.time_s:g} s and {wording.band(run.summary)}.",
+    )
     if run.status != "completed":
         title = f"{run.setup.name}: {wording.problems(summary)[0]}"
     lines = [f"{'Met' if row.met else 'MISSED'}: {wording.expectation(row)}" for row in summary.expectations]

@@ -14,7 +14,8 @@ from gridchorus._report.web import HERE, Html, fill, join, page, setup_data, tab
 from gridchorus._results import wording
 from gridchorus._results.excursions import EXCURSIONS
 from gridchorus._results.remarks import remarks
-from gridchorus._results.tables import interval_table, measures_table
+from gridchorus._results.sharing import weights
+from gridchorus._results.tables import interval_table, measures_table, sharing_table
 
 _INTERVALS = 60
 """Beyond this many, neighbours share a row, which keeps the worst of them."""
@@ -23,7 +24,7 @@ _NO_TRACE = "There is no trace."
 
 def report_page(view: View) -> str:
     setup, summary = view.setup, view.summary
-    word, sentence = captions.verdict(summary)
+    word, sentence, tone = captions.verdict(summary)
     marks = {True: tag("b", "Met", kind="good"), False: tag("b", "Missed", kind="bad")}
     findings = [tag("li", marks[row.met], " ", wording.expectation(row)) for row in summary.expectations]
     findings += [tag("li", tag("b", "Note"), " ", remark) for remark in remarks(view.store)]
@@ -35,11 +36,12 @@ def report_page(view: View) -> str:
         name=setup.name,
         outline=_outline(view),
         description=setup.description,
-        tone=_tone(view),
+        tone=tone,
         word=word,
         sentence=sentence,
         findings=join(findings),
         whole=_table(["", *header[2:-2]], whole, 1, _NO_TRACE),
+        weights="P is weighed by {}, and Q by {}.".format(*weights(setup)),
         measures=_measures([view], ["Value"]),
         intervals=join([_joined([view]), _table(*interval_table(view.store, _INTERVALS), 1, _NO_TRACE)]),
         peaks=_peaks(view),
@@ -66,6 +68,7 @@ def comparison_page(views: Sequence[View]) -> str:
         warnings=_warnings(views),
         title=title,
         whole=table(*captions.whole_runs(views), left=2),
+        sharing=table(*sharing_table([view.store for view in views], labels), left=3),
         notes=join(notes),
         measures=_measures(views, labels),
         intervals=join([_joined(views), _intervals_side_by_side(views, labels)]),
@@ -152,10 +155,9 @@ def _intervals_side_by_side(views: Sequence[View], labels: Sequence[str]) -> Htm
 
 def _peaks(view: View) -> Html:
     grid, cigs = view.setup.grid, view.summary.metrics.cigs
-    limits = {"peak_v": grid.voltage * (1 + grid.bands.voltage), "peak_loading": 1} | dict.fromkeys(
-        EXCURSIONS, 0
-    )
-    formats = {"peak_v": ("V", ".1f"), "peak_loading": ("%", ".0f")}
+    limits = {"peak_v": grid.voltage * (1 + grid.bands.voltage), "peak_loading": 1, "peak_current": 1}
+    limits |= dict.fromkeys(EXCURSIONS, 0)
+    formats = {"peak_v": ("V", ".1f"), "peak_loading": ("%", ".0f"), "peak_current": ("%", ".0f")}
 
     def cell(value: float | None, key: str) -> str:
         if value is None:
@@ -166,7 +168,13 @@ def _peaks(view: View) -> Html:
     # Those beyond a limit come first, so that they are in sight however many CIGs there are.
     names = sorted(cigs, key=lambda name: all(cigs[name].get(key, 0) <= most for key, most in limits.items()))
     rows = [[name, *(cell(cigs[name].get(key), key) for key in limits)] for name in names]
-    header = ["CIG", "Peak voltage", "Peak loading", *(what.capitalize() for what in EXCURSIONS.values())]
+    header = [
+        "CIG",
+        "Peak voltage",
+        "Peak loading",
+        "Peak current",
+        *(what.capitalize() for what in EXCURSIONS.values()),
+    ]
     return _table(header, rows * bool(view.end), 1, _NO_TRACE)
 
 
@@ -176,14 +184,6 @@ def _events(events: timeline.Events) -> Html:
         rows.append((times[0], ["", f"{times[0]:g}–{times[-1]:g} s", f"{len(times):,} times: {text}"]))
     rows.sort(key=lambda row: row[0])
     return _table(["Mark", "Time", "What happened"], [row for _, row in rows], 3, "No events.")
-
-
-def _tone(view: View) -> str:
-    """Green only if it is earned: with no expectations, a run may complete at any voltage."""
-    summary = view.summary
-    if summary.passed:
-        return "good" if summary.expectations or not remarks(view.store) else ""
-    return "" if summary.status == "interrupted" else "bad"
 
 
 def _outline(view: View) -> str:

@@ -1,5 +1,7 @@
 """The time that each CIG spends outside its bands. A row stands for the period that ends with it."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ class Excursions:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._counts = np.zeros((len(EXCURSIONS), len(setup.cigs)))
+        self._current = np.zeros(len(setup.cigs))
         self._levels = [np.empty((0, len(setup.cigs)), np.int8)]
 
     def add(self, rows: Rows) -> None:
@@ -27,15 +30,16 @@ class Excursions:
         outside = [
             abs(rows.v / grid.voltage - 1) > grid.bands.voltage,
             abs(rows.f - grid.frequency) > grid.bands.frequency,
-            np.hypot(rows.p, rows.q) > rows.rating,
+            np.maximum(np.hypot(rows.p, rows.q) / rows.rating, rows.current) > 1,
         ]
         self._counts += (np.array(outside) & rows.on & (rows.time > 0)[:, None]).sum(axis=1)
+        self._current = np.maximum(self._current, np.where(rows.on, rows.current, 0).max(axis=0))
         up = rows.v >= grid.voltage * (1 - grid.bands.voltage)
         levels = np.select([~rows.on, up, rows.v < DEAD_BUS * grid.voltage], [_OFF, _UP, _DEAD], _LOW)
         self._levels.append(levels.astype(np.int8))
 
-    def result(self) -> tuple[dict[str, dict[str, float]], Any]:
-        """The times by CIG, and for each row whether some CIG's voltage is rising from a black start."""
+    def result(self, peaks: Mapping[str, dict[str, float]]) -> tuple[dict[str, dict[str, float]], Any]:
+        """Returns each device's `peaks` and times, and for each row whether a black start is under way."""
         levels, counts = np.vstack(self._levels), self._counts.copy()
         starting = np.zeros(len(levels), bool)
         for n, level in enumerate(levels.T):
@@ -47,5 +51,9 @@ class Excursions:
                     counts[0, n] -= ends[index] - max(begin, 1)
                     starting[begin : ends[index]] = True
         seconds = (counts * self._setup.communication.period).round(9).T.tolist()
-        by_cig = zip(self._setup.cigs, seconds, strict=True)
-        return {name: dict(zip(EXCURSIONS, row, strict=True)) for name, row in by_cig}, starting
+        figures = {}
+        for name, current, row in zip(self._setup.cigs, self._current.tolist(), seconds, strict=True):
+            # The plant of an earlier release kept no peak of the current, so the ticks must do.
+            at_ticks = {"peak_current": current} if math.isfinite(current) else {}
+            figures[name] = at_ticks | peaks.get(name, {}) | dict(zip(EXCURSIONS, row, strict=True))
+        return figures, starting

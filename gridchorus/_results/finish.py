@@ -43,6 +43,13 @@ def finish(
     return store
 
 
+def add_notes(store: FolderStore, notes: Sequence[str]) -> None:
+    """Adds to a finished run what was noted while its scenario was read, such as dropped expectations."""
+    if notes:
+        store.amend(notes=[*notes, *store.summary.notes])
+        write_summary(store.folder, store.data)
+
+
 def judged(store: Store) -> Store:
     """Returns the run, or if it is unfinished, killed or older, a copy whose summary has been worked out."""
     if not is_judged(store.data):

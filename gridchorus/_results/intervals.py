@@ -1,6 +1,6 @@
 """Divides a run at its changes, so that each moment belongs to one row of its table."""
 
-import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
@@ -9,14 +9,18 @@ import numpy as np
 
 from gridchorus._results.measures import EPSILON, plain, worst
 from gridchorus._results.rows import Rows
+from gridchorus._results.settling import HORIZON, keeps_swinging, will_leave
 from gridchorus._results.summary import Interval
 from gridchorus._results.table import Floats
 from gridchorus_plant.settings import Grid
 from gridchorus_wire.units import first_tick
 
-_SETTLING = 1.0
-_STILL = (5e-3, 1e-3, 5e-3, 5e-3)
-"""Settled: for `_SETTLING` seconds f moves less than this in Hz, V of nominal, and P and Q of rating."""
+_STILL_FOR = 1.0
+"""The seconds for which nothing may move at the end of a settled interval."""
+_HERTZ, _OF_NOMINAL, _OF_RATING = 5e-3, 1e-3, 5e-3
+"""How far the frequency, the voltage and the powers may move and still count as still."""
+_TREND = 30.0
+"""Trends are sought in the second half of an interval, but in no more than this many seconds."""
 
 
 class Intervals:
@@ -26,38 +30,52 @@ class Intervals:
             first_tick(time, period): time for time in sorted({0.0, *changes}, reverse=True) if time < end
         }
         times = [*sorted(by_tick.values()), end]
-        long = [b - a >= _SETTLING - EPSILON for a, b in pairwise(times)]
+        long = [b - a >= _STILL_FOR - EPSILON for a, b in pairwise(times)]
         # A run of changes less than a second apart is one interval, and is never settled.
         firsts = [n for n in range(len(long)) if n == 0 or long[n] or long[n - 1]]
         self._edges = np.array([*(times[n] for n in firsts), end])
-        self._long = [long[n] for n in firsts]
+        self._long = np.array([long[n] for n in firsts], bool)
         self._stops = self._edges[1:] + np.where(self._edges[1:] == end, EPSILON, -EPSILON)
-        self._low: dict[int, Floats] = {}
-        self._high: dict[int, Floats] = {}
+        self._period = period
+        self._tails: dict[int, list[Floats]] = defaultdict(list)
+        """The last rows of each interval that is yet to be judged: the time, and then the scaled signals."""
+        self._settled: set[int] = set()
 
     def add(self, rows: Rows) -> None:
-        scales = (_STILL[0], _STILL[1] * rows.grid.voltage, _STILL[2] * rows.rating, _STILL[3] * rows.rating)
-        quantities = (rows.f, rows.v, rows.p, rows.q)
-        scaled = np.hstack([values / scale for values, scale in zip(quantities, scales, strict=True)])
-        firsts, stops = np.searchsorted(rows.time, [self._edges[1:] - _SETTLING - EPSILON, self._stops])
-        for n in np.flatnonzero(firsts < stops).tolist():
-            last_second = scaled[firsts[n] : stops[n]]
-            self._low[n] = np.minimum(self._low.get(n, math.inf), last_second.min(axis=0))
-            self._high[n] = np.maximum(self._high.get(n, -math.inf), last_second.max(axis=0))
+        volts, power = _OF_NOMINAL * rows.grid.voltage, _OF_RATING * rows.rating
+        signals = (rows.f / _HERTZ, rows.v / volts, rows.p / power, rows.q / power)
+        scaled = np.column_stack([rows.time, *(np.where(rows.on, values, 0) for values in signals)])
+        begins = self._edges[1:] - (np.diff(self._edges) / 2).clip(_STILL_FOR, _TREND) - EPSILON
+        firsts, stops = np.searchsorted(rows.time, [begins, self._stops])
+        for n in np.flatnonzero((firsts < stops) & self._long).tolist():
+            self._tails[n].append(scaled[firsts[n] : stops[n]])
+        self._judge([n for n in self._tails if self._stops[n] < rows.time[-1]])
+
+    def _judge(self, ended: list[int]) -> None:
+        for n in ended:
+            time, tail = np.hsplit(np.vstack(self._tails.pop(n)), [1])
+            start, end = self._edges[n : n + 2]
+            last_second = tail[time[:, 0] >= end - _STILL_FOR - EPSILON]
+            if len(last_second) < 2 or not np.all(np.ptp(last_second, axis=0) < 1) or keeps_swinging(tail):
+                continue
+            ahead = HORIZON * (end - start) / (len(tail) * self._period)
+            parts = ((tail, ahead), (tail[len(tail) // 2 :], 2 * ahead))
+            if not any(will_leave(part - tail[-1], more) for part, more in parts):
+                self._settled.add(n)
 
     def result(
         self, time: Floats, metrics: Mapping[str, Floats], dark: Any, starting: Any, grid: Grid
     ) -> list[Interval]:
+        self._judge(list(self._tails))
         rows: list[Interval] = []
         first = 0
         for n, stop in enumerate(np.searchsorted(time, self._stops).tolist()):
             if first < stop:
-                still = self._long[n] and n in self._low and np.all(self._high[n] - self._low[n] < 1)
                 counted = first + np.flatnonzero(~starting[first:stop] | starting[first:stop].all())
                 interval = Interval(
                     from_s=rows[-1].to_s if rows else 0.0,
                     to_s=float(self._edges[n + 1]),
-                    settled=bool(still and not dark[stop - 1]),
+                    settled=n in self._settled and not dark[stop - 1],
                     dark=bool(dark[stop - 1]),
                     last={name: plain(values[stop - 1]) for name, values in metrics.items()},
                     worst={name: plain(worst(name, one[counted], grid)) for name, one in metrics.items()},

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridchorus._results.bands import ENDING, extremes, out_of_band
 from gridchorus._results.excursions import Excursions
 from gridchorus._results.intervals import Intervals
 from gridchorus._results.measures import EPSILON, between, check_measure, check_metric, plain, value_of, worst
@@ -22,7 +23,9 @@ def judge(store: Store) -> None:
     changes = [*setup.milestones, *(event["at"] for event in summary.events)]
     intervals = Intervals(changes, summary.time_s, setup.communication.period)
     excursions, pieces, times, darks = Excursions(setup), [], [np.empty(0)], [np.empty(0, bool)]
+    ranges = [np.empty((0, 4))]
     for rows in store.rows():
+        ranges.append(extremes(rows))
         intervals.add(rows)
         excursions.add(rows)
         pieces.append(rows.metrics())
@@ -30,7 +33,7 @@ def judge(store: Store) -> None:
         darks.append(np.asarray(~rows.on.any(axis=1)))
     time, dark, metrics = np.concatenate(times), np.concatenate(darks), joined(pieces)
 
-    cigs, starting = excursions.result()
+    cigs, starting = excursions.result(summary.peaks)
     # The buses come up a little later than the CIGs.
     error = metrics["bus_voltage_error"]
     for n in np.flatnonzero(starting[:-1] & ~starting[1:]) + 1:
@@ -42,11 +45,26 @@ def judge(store: Store) -> None:
         worst={name: plain(worst(name, values[~starting], setup.grid)) for name, values in metrics.items()},
         dark=[Span(float(start), plain(stop)) for start, stop in edges.reshape(-1, 2)],
         undisturbed=len(time) > 1 and all(np.ptp(metrics[name]) < _STILL for name in _WATCHED),
-        cigs={name: summary.peaks.get(name, {}) | times_outside for name, times_outside in cigs.items()},
+        cigs=cigs,
     )
     measures, checked = _measured(setup, time, metrics)
-    passed = summary.completed and all(row.met for row in checked)
-    store.amend(metrics=found, measures=measures, expectations=checked, passed=passed)
+    outside = []
+    if summary.completed:
+        begins = summary.time_s - min(ENDING, (summary.time_s - found.intervals[-1].from_s) / 2)
+        unfed = [span for span in summary.unfed if span.to_s is None or span.to_s > begins]
+        ending = np.vstack(ranges)[(time >= begins - EPSILON) & ~(starting & (time < time[-1]))]
+        outside = list(out_of_band(ending, unfed, setup.grid))
+    in_band = summary.completed and not outside
+    # With nothing expected, any run that completes would pass, at whatever voltage.
+    passed = summary.completed and all(row.met for row in checked) if checked else in_band
+    store.amend(
+        metrics=found,
+        measures=measures,
+        expectations=checked,
+        ended_in_band=in_band,
+        out_of_band=outside,
+        passed=passed,
+    )
 
 
 def _measured(setup: Setup, time: Floats, metrics: dict[str, Floats]) -> tuple[Values, list[Checked]]:

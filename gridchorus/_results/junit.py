@@ -14,19 +14,22 @@ class Outcome(NamedTuple):
     seconds: float
     status: str
     problems: list[str]
+    caveats: Sequence[str] = ()
+    """What limits the worth of a pass."""
 
 
 def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
     suite = Element("testsuite", name="gridchorus", tests=str(len(outcomes)))
-    for name, seconds, status, problems in outcomes:
+    for name, seconds, status, problems, caveats in outcomes:
         case = SubElement(
             suite, "testcase", classname="scenarios", name=_NOT_XML.sub("", name), time=f"{seconds:.3f}"
         )
+        text = _NOT_XML.sub("", "\n".join(dict.fromkeys([*problems, *caveats])))
         if problems:
-            lines = [_NOT_XML.sub("", problem) for problem in problems]
-            SubElement(case, "error" if status == "failed" else "failure", message=lines[0]).text = "\n".join(
-                lines
-            )
+            tag, message = "error" if status == "failed" else "failure", _NOT_XML.sub("", problems[0])
+            SubElement(case, tag, message=message).text = text
+        elif caveats:
+            SubElement(case, "system-out").text = text
     for kind in ("failure", "error"):
         suite.set(f"{kind}s", str(len(suite.findall(f"*/{kind}"))))
     path.parent.mkdir(parents=True, exist_ok=True)

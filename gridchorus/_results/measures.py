@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridchorus._results.settling import settling_time
 from gridchorus._results.summary import Checked, Values
 from gridchorus._results.table import Floats
 from gridchorus._scenario.expectations import Expectation, Measure
@@ -14,10 +15,8 @@ from gridchorus_plant.settings import Grid
 
 EPSILON = 1e-7
 """Seconds by which the time of a row may be off."""
-_STAYS = 0.1
-"""A metric has settled only if it stays so for this part of the span, or for a second if that is less."""
 _NOTICEABLE = 0.05
-"""Of the largest error: a smaller one is not yet the swing whose overshoot is measured."""
+"""An error below this part of the largest is not yet the swing whose overshoot is measured."""
 
 
 def plain(value: float) -> float | None:
@@ -38,7 +37,7 @@ def worst(metric: str, values: Floats, grid: Grid) -> float:
 
 def value_of(measure: Measure, time: Floats, values: Floats, grid: Grid) -> float | None:
     """Returns a measure's value, or None if it has none. `time` and `values` are those within its span."""
-    if not len(time) or np.isnan(values).any():
+    if not len(time) or not np.isfinite(values).all():
         return None
     if measure.as_ == "worst":
         return worst(measure.metric, values, grid)
@@ -62,18 +61,9 @@ def value_of(measure: Measure, time: Floats, values: Floats, grid: Grid) -> floa
         case "itae":
             return plain(integral((time - measure.from_) * abs(error)))
         case "settling_time":
-            return _settling_time(time - measure.from_, abs(error) - (measure.within or 0))
+            return settling_time(time - measure.from_, error / (measure.within or math.nan))
         case "overshoot":
             return _overshoot(error) if abs(error).max() > 1e-9 * max(abs(values).max(), 1) else None
-
-
-def _settling_time(time: Floats, excess: Floats) -> float | None:
-    if not (outside := np.flatnonzero(excess > 0)).size:
-        return 0.0
-    if (last := outside[-1]) == len(time) - 1:
-        return None
-    settled = float(np.interp(0, -excess[last : last + 2], time[last : last + 2]))
-    return settled if time[-1] - settled >= min(_STAYS * time[-1], 1.0) else None
 
 
 def _overshoot(error: Floats) -> float:

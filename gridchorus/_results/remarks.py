@@ -24,6 +24,12 @@ def remarks(run: Store) -> list[Note]:
         for kind, lead, items in _troubles(run)
         if items
     ]
+    bounds = [row.max for row in summary.expectations if row.metric == "loading" and row.met and row.max]
+    if bounds and (current := summary.metrics.worst.get("current") or 0) > max(*bounds, 1):
+        text = (
+            f"loading is power, and kept its bound while the current reached {with_unit(current, '%', '.0f')}"
+        )
+        found.append(Note("current", f"{text}; expect `current` too"))
     if summary.metrics.undisturbed:
         found.append(UNDISTURBED)
     if summary.sent and (lost := summary.sent.lost_to_full_queues):
@@ -56,6 +62,7 @@ def _troubles(run: Store) -> Iterator[tuple[str, str, list[str]]]:
         highest = grid.voltage * (1 + grid.bands.voltage)
         yield "peak_v", "peak voltage: ", _largest(metrics.cigs, "peak_v", highest, "V", ".4g")
         yield "peak_loading", "peak loading: ", _largest(metrics.cigs, "peak_loading", 1, "%", ".0f")
+        yield "peak_current", "peak current: ", _largest(metrics.cigs, "peak_current", 1, "%", ".0f")
         if (error := metrics.worst.get("bus_voltage_error") or 0) > grid.bands.voltage:
             yield (
                 "bus",

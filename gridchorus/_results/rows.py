@@ -27,6 +27,9 @@ class Rows:
         self.on = self.island > 0
         weights = [(cig.rating, cig.p_share, cig.q_share) for cig in setup.cigs.values()]
         self.rating, self.p_share, self.q_share = np.array(weights).T
+        volts = np.maximum(self.v / self.grid.voltage, 1e-9)
+        self.current = np.hypot(self.p, self.q) / self.rating / volts
+        """The current as a part of the rated one, which carries the rated power at nominal voltage."""
         self.earlier_f = self.f
         """`grid.rocof_window` before, or as it is now if the CIG was off the grid then."""
 
@@ -39,7 +42,7 @@ class Rows:
         return self._trace.select(self._block, [f"{name}.{key}" for name in self._cigs])
 
     def highest(self, values: Floats) -> Floats:
-        return np.asarray(np.fmax.reduce(np.where(self.on, values, np.nan), axis=1))
+        return np.where(self.on.any(axis=1), np.where(self.on, values, -np.inf).max(axis=1), np.nan)
 
     def spread(self, values: Floats) -> Floats:
         return self.highest(values) + self.highest(-values)
@@ -53,10 +56,14 @@ class Rows:
         for number in np.unique(self.island[self.on]):
             islands.append(copy.copy(self))
             islands[-1].on = self.island == number
-        return {
-            name: np.fmax.reduce([one.function(part) for part in (one.by_island and islands) or [self]])
-            for name, one in METRICS.items()
-        }
+        found = {}
+        with np.errstate(all="ignore"):
+            for name, one in METRICS.items():
+                parts = (one.by_island and islands) or [self]
+                # An island on which a metric has no value must not be hidden by the others.
+                each = [np.where(part.on.any(axis=1), one.function(part), -np.inf) for part in parts]
+                found[name] = np.where(self.on.any(axis=1), np.max(each, axis=0), np.nan)
+        return found
 
 
 def read_rows(setup: Setup, trace: Table) -> Iterator[Rows]:

@@ -109,6 +109,9 @@ class Summary(Struct, frozen=True, kw_only=True):
     )
     measures: Values = {}
     expectations: list[Checked] = []
+    ended_in_band: bool = False
+    out_of_band: list[str] = []
+    """How the end of a completed run was outside the scenario's bands."""
     passed: bool = False
 
     @property
@@ -121,7 +124,7 @@ class Summary(Struct, frozen=True, kw_only=True):
 
 def is_judged(data: Mapping[str, Any]) -> bool:
     """Returns whether a stored summary has all that this release works out from a trace."""
-    return isinstance(metrics := data.get("metrics"), dict) and "worst" in metrics
+    return isinstance(data.get("metrics"), dict) and "ended_in_band" in data
 
 
 def summary_from(data: Mapping[str, Any]) -> Summary:

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridchorus._results.measures import plain, worst
+from gridchorus._results.sharing import BY_RATING, RATING, weights
 from gridchorus._results.store import Store
 from gridchorus._results.summary import Interval, Values
 from gridchorus._results.wording import show, with_unit
 from gridchorus._scenario.metrics import METRICS
+from gridchorus_wire.mistakes import shorten
 
 TextTable = tuple[list[str], list[list[str]]]
 
@@ -43,6 +45,17 @@ def runs_table(stores: Sequence[Store], labels: Sequence[str], verdicts: Sequenc
         rows.append([label, verdict, *(end or [*_cells({}), "no"]), *traffic])
         rows.append(["  worst", "", *_cells(metrics.worst, bool(metrics.dark)), "", "", ""])
     return ["Run", "Verdict", *_TITLES, "Settled", "Messages", "Bytes"], rows
+
+
+def sharing_table(stores: Sequence[Store], labels: Sequence[str]) -> TextTable:
+    """Returns each run's weights. Unless all are the ratings, it adds the sharing by rating at the end."""
+    named = [weights(store.setup) for store in stores]
+    more = BY_RATING if any(pair != (RATING, RATING) for pair in named) else ()
+    rows = []
+    for store, label, pair in zip(stores, labels, named, strict=True):
+        last = intervals[-1].last if (intervals := store.summary.metrics.intervals) else {}
+        rows.append([label, *(shorten(text, 60) for text in pair), *(show(k, last.get(k)) for k in more)])
+    return ["Run", "Weights of P", "Weights of Q", *(METRICS[name].title for name in more)], rows
 
 
 def measures_table(stores: Sequence[Store], labels: Sequence[str]) -> TextTable:

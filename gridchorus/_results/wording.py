@@ -50,7 +50,11 @@ def asked(row: Checked) -> str:
 def expectation(row: Checked) -> str:
     """Says what an expectation asked, and what came of it."""
     if row.missed_by is None and not row.met:
-        cause = "it has no value in this run" if row.measure else "no CIG was on the grid"
+        cause = (
+            "it has no value in this run"
+            if row.measure
+            else f"it has no value at {row.worst_at_s or 0:g} s, as when the grid is dark"
+        )
         return f"{asked(row)}: {cause if row.covered else 'the trace does not cover that time'}"
     found = with_unit(row.worst, unit_in(row), ".5g")
     if not row.measure:
@@ -66,7 +70,16 @@ def problems(summary: Summary) -> list[str]:
     if not summary.completed:
         glue = " " if message.startswith("at ") else ": "
         return [message if message.startswith(status) else f"{status}{glue}{message}"]
+    if not (summary.expectations or summary.ended_in_band):
+        return [band(summary)]
     return [expectation(row) for row in summary.expectations if not row.met]
+
+
+def band(summary: Summary) -> str:
+    """Says whether a completed run ended within its scenario's bands, and if not, how."""
+    return (
+        "ended in band" if summary.ended_in_band else f"ended out of band: {'; '.join(summary.out_of_band)}"
+    )
 
 
 def ending(summary: Summary) -> str:

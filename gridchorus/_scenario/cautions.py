@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import SHIPPED, find_law
 from gridchorus_plant.controls import KINDS
@@ -99,6 +100,7 @@ def _profile_notes(spec: Spec) -> Iterator[Note]:
     for profile in spec.profiles:
         times, name = profile.series.times, f"column {profile.column!r} of {Path(profile.file).name}"
         spacing = max((b - a for a, b in pairwise(times)), default=0)
+        yield from (Note(text, f"{name} {text}") for text in profile.notes)
         if profile.gaps:
             yield Note("profile gaps", f"{name} has no value in {profile.gaps} rows, which are left out")
         if times[0] > 0:
@@ -129,6 +131,11 @@ def _expectation_notes(spec: Spec) -> Iterator[Note]:
             )
             break
     for bound in spec.expect:
+        unsigned = bound.metric and not METRICS[bound.metric].ideal
+        if unsigned and bound.max is None and (bound.min or 0) <= 0:
+            yield Note(
+                "cannot fail", f"{bound.metric} is never negative, so its `min` cannot fail; give `max`"
+            )
         if bound.metric and bound.metric.endswith("voltage_error") and (bound.max or 0) >= 1:
             yield Note(
                 "bare ratio",

@@ -110,6 +110,21 @@ def rocof(rows: Any) -> Any:
     return rows.highest(abs(rows.f - rows.earlier_f)) / rows.grid.rocof_window
 
 
+@metric("Current", "%")
+def current(rows: Any) -> Any:
+    return rows.highest(rows.current)
+
+
+@metric("P sharing by rating", "%", by_island=True)
+def p_sharing_by_rating(rows: Any) -> Any:
+    return _sharing_error(rows, rows.p, rows.rating)
+
+
+@metric("Q sharing by rating", "%", by_island=True)
+def q_sharing_by_rating(rows: Any) -> Any:
+    return _sharing_error(rows, rows.q, rows.rating)
+
+
 if TYPE_CHECKING:
     Metric = str
 else:

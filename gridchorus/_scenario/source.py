@@ -15,6 +15,7 @@ from gridchorus._scenario.problems import Place, Problems
 from gridchorus._scenario.resolve import resolve
 from gridchorus._scenario.tree import Layer, Node, Patch, from_python
 from gridchorus_wire.mistakes import KeyPath, nearest, quote, shorten
+from gridchorus_wire.notes import Note
 
 _NOT_INHERITED = ("name", "description", "expect")
 _ASSIGNMENT = re.compile(r"""((?:[^=]*?(?<![^.])(?:"[^"]*"|'[^']*'))?[^=]*)=(.*)""", re.DOTALL)
@@ -27,12 +28,12 @@ def shipped() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob("*.yaml")))
 
 
-def load_spec(source: str | Path, changes: Sequence[str] = ()) -> Spec:
+def load_spec(source: str | Path, changes: Sequence[str] = (), noted: list[str] | None = None) -> Spec:
     """Reads and checks a file or a shipped scenario. `changes` are `dotted.key=value`, as for `--set`.
 
-    For commands: what had to be assumed or left out is printed to standard error.
+    What had to be assumed or left out is printed to standard error, and added to `noted`.
     """
-    noted: list[str] = []
+    noted = [] if noted is None else noted
     spec = Source.read(source).with_options(changes).resolve(noted)
     for note in noted:
         print(f"Note: {note}", file=sys.stderr)
@@ -50,6 +51,8 @@ class Source:
     """Met while parsing, and held back to be reported with the rest."""
     notes: tuple[str, ...] = ()
     """What had to be assumed about the files."""
+    dropped: str = ""
+    """The nearest of the files that it extends that has expectations."""
     changes: tuple[Node, ...] = ()
     """The changes in `stack` whose effect the user has yet to be told of."""
 
@@ -101,6 +104,9 @@ class Source:
     def _resolve(self, noted: list[str]) -> tuple[Spec, dict[KeyPath, Place]]:
         noted += self.notes
         stack = list(self.stack)
+        if self.dropped and not layers.under(stack, "expect"):
+            text = f"the expectations of {self.dropped} are left out, as `extends` does not inherit them"
+            noted.append(Note("unchecked expectations", f"{text}; copy them, or write `expect: []`"))
         if not layers.given(stack, "name"):
             root = next(node for node in stack if node.layer.rank == 0)
             name = Node(self.name, root.place.below("name"), root.layer)
@@ -124,7 +130,7 @@ class _Loader:
         self.notes: list[str] = []
 
     def source(self, root: Node, name: str, file: Path | None) -> Source:
-        stack, seen = [root], [file]
+        stack, seen, dropped = [root], [file], ""
         while written := layers.given([_mapping(stack[0])], "extends"):
             node = written[-1]
             if not isinstance(node.value, str):
@@ -136,9 +142,11 @@ class _Loader:
                 raise node.place.error(f"more than {limits.EXTENDS} levels of extends; merge some files")
             seen.append(file.resolve())
             base = _mapping(self.file(file, -len(stack)))
+            if any(written.value for written in layers.given([base], "expect")):
+                dropped = dropped or file.name
             kept = {k: v for k, v in layers.entries(base).items() if not layers.keyword(k, _NOT_INHERITED)}
             stack.insert(0, base._replace(value=kept))
-        return Source(name, tuple(stack), self.problems.found, tuple(self.notes))
+        return Source(name, tuple(stack), self.problems.found, tuple(self.notes), dropped)
 
     def file(self, file: Path, rank: int) -> Node:
         place = Place(str(file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file))

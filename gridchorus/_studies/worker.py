@@ -14,6 +14,7 @@ from gridchorus._results import wording
 from gridchorus._results.excursions import EXCURSIONS
 from gridchorus._results.measures import plain
 from gridchorus._results.remarks import UNDISTURBED
+from gridchorus._results.sharing import weights
 from gridchorus._results.store import Store
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, load_spec
@@ -30,6 +31,7 @@ _RELEASED_METRICS = (
     *("frequency_error", "mean_voltage", "mean_voltage_error", "voltage_error", "voltage_spread"),
     *("p_sharing_error", "q_sharing_error", "loading"),
 )
+_LATER_METRICS = ("bus_voltage_error", "lowest_frequency", "highest_frequency", "rocof")
 
 _branches: dict[str, tuple[Spec, SteppedRun, str]] = {}
 """The latest run that was stopped at a task's `branch`, and the folder from which its law was read."""
@@ -142,9 +144,12 @@ def _row(run: Store, spec: Spec, at: float | None) -> Row:
         "trips": sum(event["do"] == "tripped" for event in summary.events),
         "message": "; ".join(wording.problems(summary)),
         # Scripts may read the released columns by position, so later ones come last.
-        **metrics,
+        **{name: metrics[name] for name in _LATER_METRICS},
         "messages_sent": summary.sent.messages if summary.sent else None,
         "bytes_sent": summary.sent.bytes if summary.sent else None,
+        **metrics,
+        "ended_in_band": summary.ended_in_band,
+        **dict(zip(("p_weights", "q_weights"), weights(run.setup), strict=True)),
     }
 
 

@@ -4,6 +4,8 @@ import itertools
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
+from gridchorus._results.setup import setup_of
+from gridchorus._results.sharing import unlike_weights
 from gridchorus._running.plan import check_start
 from gridchorus._scenario import Source, notes
 from gridchorus._studies.runner import Job
@@ -22,7 +24,7 @@ class Point(NamedTuple):
 
 def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Point], list[str]]:
     """Every point, and the notes on their scenarios. The first that is wrong raises InputError."""
-    points = []
+    points, setups = [], []
     noted: list[str] = []
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
@@ -40,8 +42,10 @@ def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Poin
                 text = text.replace(f"--set {option}", f"--vary {option}")
             raise InputError(f"nothing was run, because of the point {_label(values)}:\n{text}") from None
         noted += notes(spec)
+        setups.append(setup_of(spec, spec))
         units = {name: measure.unit for name, measure in spec.measures.items()}
         points.append(Point(values, Job(_label(values), Task.of(spec, at)), units))
+    noted += unlike_weights(setups)
     return points, list(one_of_each_kind(noted).values())
 
 
