@@ -52,6 +52,12 @@ def _day_first(cells: Sequence[Cell], form: CsvFormat) -> list[bool]:
     dates = [match for cell in cells if (match := _DAY_AND_MONTH.match(cell.text))]
     if form.date_order or form.time_format or not dates:
         return [form.date_order == "day_first"]
+    years = {found[1] for date in dates if (found := re.match(r"[-/.](\d\d)\b", date.string[date.end() :]))}
+    if len(years) > 1 and len({date[1] for date in dates}) == 1:
+        raise ValueError(
+            f"line {cells[0].line}: {quote(cells[0].text)} may have the year first; "
+            "add `time_format`, like '%y-%m-%d %H:%M'"
+        )
     if any(int(date[3]) > 12 for date in dates):
         return [False]
     return [True] if dates[0][2] == "." or any(int(date[1]) > 12 for date in dates) else [False, True]
@@ -67,7 +73,7 @@ def _moments(cells: Sequence[Cell], form: CsvFormat, day_first: bool) -> list[da
     # Dates without a year, as simulators write them, are in a leap year only if they show it.
     year = 2000 if any("29" in cell.text and _LEAP_DAY.search(cell.text) for cell in cells) else 2001
     moments: list[datetime] = []
-    zones = set()
+    zones, offsets = set(), set()
     for line, text in cells:
         try:
             moment, zone = _moment(text, form.time_format, day_first, year)
@@ -83,6 +89,12 @@ def _moments(cells: Sequence[Cell], form: CsvFormat, day_first: bool) -> list[da
             raise ValueError(
                 f"line {line}: {quote(text)} is in another time zone than the rows above; "
                 "add `timezone`, like Europe/Berlin, or give every row an offset, like +02:00"
+            )
+        offsets.add(moment.utcoffset() or None)
+        if len(offsets - {None}) > 2:
+            raise ValueError(
+                f"line {line}: {quote(text)} has a third offset from UTC; "
+                "if the times are intervals, write them all alike, as in 00:00-00:15"
             )
         moments.append(moment)
     return moments

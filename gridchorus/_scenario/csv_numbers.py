@@ -103,4 +103,6 @@ def stated_unit(heading: str, *bases: str) -> str | None:
     match = _UNIT_IN_HEADING.fullmatch(heading)
     unit = (match[1] or match[2]) if match else heading
     unit = _UNIT_WORDS.get(unit.lower(), unit)
+    if unit in ("j", "J") and not (match and match[1]):  # in `load_j` it is a name
+        return None
     return unit if any(size(unit, base) for base in bases) else None

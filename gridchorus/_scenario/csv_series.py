@@ -58,7 +58,7 @@ def read_column(
     if base != quantity.unit or as_shape:
         quantity = Quantity(base, minimum=-math.inf)
     values = [numbers.read(cells[line], quantity, unit) if line in cells else None for line, _ in times.rows]
-    seconds, headings = times.seconds, " and ".join(quote(table.header[k]) for k in times.columns)
+    seconds, headings = times.seconds, " and ".join(_named(table, k) for k in times.columns)
     method = f"time from {headings}" if headings else f"a row every {form.every:g} s"
     if is_energy:
         joules = 1 if base == "J" else 3600
@@ -67,7 +67,7 @@ def read_column(
         method += f", {'meter readings' if form.energy == 'cumulative' else 'energy per interval'} in {unit}"
     elif form.energy:
         raise ValueError("`energy` needs a load's or generator's column in a unit of energy; add unit: kWh")
-    elif form.time and form.every:
+    elif times.columns and form.every:
         raise ValueError("`time` and `every` both say when the rows are; remove one")
     if form.stamps == "end" and form.energy != "cumulative":
         first = seconds[0] - (form.every or usual_step(seconds)[0])
@@ -84,6 +84,10 @@ def read_column(
     bare = base in _ENERGIES and not unit and not any(cell.text[-1].isalpha() for cell in cells.values())
     unscaled = tuple(_size_notes(kept_values, base)) if bare else ()
     return Column(kept_times, kept_values, len(table.rows) - len(cells), method, tuple(notes), unscaled)
+
+
+def _named(table: Table, place: int) -> str:
+    return quote(table.header[place]) if table.header[place] else f"the unheaded column {place + 1}"
 
 
 def _selected(table: Table, where: dict[str, str]) -> Table:
@@ -105,7 +109,7 @@ def _mixed_series(table: Table, played: int, form: CsvFormat) -> Iterator[str]:
                     f"has rows of {len(names)} series, such as {quote(names[0])} and {quote(names[1])}; "
                     f"pick one with where: {{{heading}: {names[0]!r}}}"
                 )
-                if not form.time:
+                if form.time is None:
                     raise ValueError(f"the file {text}")
                 yield text
 
@@ -116,6 +120,9 @@ def _unit(table: Table, place: int, form: CsvFormat, si: str, as_shape: bool) ->
     if not stated_unit(heading, *bases) and (beside := _unit_column(table, place, bases)):
         heading += f" ({beside})"
     stated = stated_unit(heading, *bases)
+    above = stated_unit(table.header[place], *bases)
+    if above and stated and any(size(above, base) != size(stated, base) for base in bases):
+        raise ValueError(f"the column is headed {above}, but its rows say {stated}; correct one of them")
     if stated and stated.lower() == "min":  # in `rtt_min` it is a minimum
         stated = None
     unit = form.unit or stated
@@ -124,7 +131,12 @@ def _unit(table: Table, place: int, form: CsvFormat, si: str, as_shape: bool) ->
         raise ValueError(
             f"the column is headed {quote(heading)}, but `unit` says {unit}; correct one of them"
         )
-    if base == si and si in _ENERGIES and re.search(r"(?i)(?<![a-z])[kmg]?(w|var)h(?![a-z/])", heading):
+    if (
+        base == si
+        and not stated
+        and si in _ENERGIES
+        and re.search(r"(?i)(?<![a-z])[kmg]?(w|var)h(?![a-z/])", heading)
+    ):
         raise ValueError(f"the heading {quote(heading)} speaks of energy; give its unit, like unit: k{si}h")
     if as_shape and base != "%":
         raise ValueError(f"the column is in {unit} already; make `scale` a bare factor, like 2")

@@ -59,7 +59,7 @@ class Table(NamedTuple):
     def heading(self, place: int) -> str:
         """Returns a column's heading, with the unit that stands below it."""
         heading, unit = self.header[place], self.units[place]
-        return f"{heading} ({unit.strip('()[]')})" if unit else heading
+        return f"{heading} ({unit.strip('()[]')})" if re.search(r"[^\W\d]|%", unit) else heading
 
 
 def read_table(content: bytes, column: str) -> Table:
@@ -153,6 +153,8 @@ def _is_label(row: Row, place: int) -> bool:
     """Tells whether a row below the header still describes the columns, as a row of units does."""
     if len(row.cells) == 1 and not place:
         return not _is_value(row.cells[0])
+    if any(cell[:1].isalpha() and _is_value(cell) for cell in row.cells[place : place + 1]):
+        return False
     return not any(_NUMBER.match(cell) or re.search(r"\d:\d\d", cell) for cell in row.cells)
 
 

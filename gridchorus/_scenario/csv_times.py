@@ -64,7 +64,7 @@ class TimeReader:
     def times(self, stored: bool) -> Times:
         """Returns the times. A file that is `stored` in a run folder is read even if they are in doubt."""
         table, form = self._table, self._form
-        if form.time:
+        if form.time is not None and form.time != ():
             return self._read(
                 tuple(map(table.place, [form.time] if isinstance(form.time, str) else form.time))
             )
@@ -92,16 +92,18 @@ class TimeReader:
             if all(_agree(found[0], other) for other in found[1:]):
                 return found[0]
             raise self._doubt([times.columns for times in found])
-        if errors:
-            others = self._choices([times.columns for times in found])
-            raise ValueError(f"{errors[0]}; if that column is not the time, add {others or '`time`'}")
         rising = [k for k in self._others if self._rises(k)]
+        if errors:
+            evident = {k for columns in self._evident() for k in columns}
+            others = [times.columns for times in found] + [(k,) for k in rising if k not in evident]
+            hint = f"; if that column is not the time, add {self._choices(others)}" if others else ""
+            raise ValueError(f"{errors[0]}{hint}")
         if self._others and rising[:1] in ([], self._others[:1]) and (rising or len(self._others) == 1):
             times = self._read((self._others[0],))
             # Columns that are only numbered hold data, and the index before them is the time.
             rivals = [k for k in rising[1:] if not self._table.header[k].isdigit()]
             counts = all(b - a == 1 for a, b in pairwise(times.seconds))
-            if not rivals or not (counts or times.seconds[0]):
+            if rising and not (rivals and (counts or times.seconds[0])):
                 return times._replace(assumed=True)
         raise self._doubt([(k,) for k in rising])
 
@@ -120,7 +122,8 @@ class TimeReader:
         dates = [k for k in self._others if _DATE.fullmatch(sample[k])]
         clocks = [k for k in self._others if re.match(r"\d\d?:\d\d", sample[k]) and _CLOCK.match(sample[k])]
         parts = {self._part(k): k for k in self._others if self._part(k) and sample[k].isdigit()}
-        groups = [(dates[0], clock) for clock in clocks if dates]
+        days = dates or [k for k in self._others if re.fullmatch(r"(19|20)\d{6}", sample[k])]
+        groups = [(days[0], clock) for clock in clocks if days]
         if {"month", "day"} <= set(parts) or {"hour", "minute"} <= set(parts) or (dates and "hour" in parts):
             whole = dates[:1] if "day" not in parts else []
             groups.append((*whole, *(parts[part] for part in _PARTS if part in parts)))
@@ -194,10 +197,11 @@ class TimeReader:
         """Joins a row's time into one text, with columns like Year, Month, Day and Hour in ISO 8601."""
         if len(columns) == 1 or self._form.time_format:
             return " ".join(cells[k] for k in columns)
-        part = {self._part(k): cells[k].zfill(2) for k in columns if cells[k].isdigit()}
+        counted = [k for k in columns if cells[k].isdigit() and len(cells[k]) != len("YYYYMMDD")]
+        part = {self._part(k): cells[k].zfill(2) for k in counted}
         if None in part:
             raise ValueError("a column of `time` has bare numbers; say what they are with `time_format`")
-        texts = [cells[k] for k in columns if not cells[k].isdigit()]
+        texts = [cells[k] for k in columns if k not in counted]
         if "day" in part and "month" in part:
             year = part.get("year") or (2000 if self._has_leap_day else 2001)
             texts.insert(0, f"{year}-{part['month']}-{part['day']}")

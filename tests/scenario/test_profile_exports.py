@@ -102,6 +102,15 @@ AUTUMN = [f"2025-10-26 {time}" for time in ("02:30", "02:45", "02:00", "02:15")]
             QUARTERS,
         ),
         (HOME, {"unit": "kW"}, QUARTERS),
+        (
+            timed(
+                *(f"2025{t}" for t in ("0131;23:30", "0131;23:45", "0201;00:00", "0201;00:15")), heading="d;c"
+            ),
+            {},
+            QUARTERS,
+        ),
+        (table("time,load (kW)\ns,-", "{},{}", SECONDS, KW), {}, SECONDS),
+        (table("time,load_j", "{},{}000", SECONDS, KW), {"column": "load_j"}, SECONDS),
         (HOME + "sensor.house,unavailable,2025-01-01T01:00:00.000Z\n", {"unit": "kW"}, QUARTERS),
         (UTILITY, {}, QUARTERS),
         (
@@ -237,6 +246,10 @@ def test_a_doubt_is_refused_with_a_remedy_that_works(load, content, cause, remed
         ("time,kWh used\n0,1\n", {"column": "kWh used", "unit": "kW"}, "speaks of energy"),
         (metered(CLOCK, (1, 2, 0, 1)), {"energy": "cumulative"}, "line 4: the meter's reading falls"),
         (metered(CLOCK[:1], KWH[:1]), {}, "one row"),
+        (timed(*(f"25-01-0{day}" for day in (1, 2, 3, 4))), {}, "may have the year first"),
+        (timed("00:00:00-00:15", "00:15:00-00:30", "00:30:00-00:45", "00:45:00-01:00"), {}, "third offset"),
+        (timed(13, 12, 11, 10, heading="temperature"), {}, "no column holds rising times"),
+        ("time,load (kW)\ns,MW\n0,1\n", {}, "its rows say MW"),
         (timed(*SECONDS), {"scale": "40 kW"}, "in kW already"),
         (timed(*SECONDS), {"time": "tim"}, "did you mean 'time'"),
         (timed(*SECONDS), {"time": "time", "every": 1}, "remove one"),
