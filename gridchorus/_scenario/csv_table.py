@@ -91,7 +91,7 @@ def _find_header(text: str, column: str) -> tuple[str, int]:
 
     A title may hold the column's name too, but it has no numbers below that name.
     """
-    found: dict[tuple[str, int], tuple[bool, int]] = {}
+    found: dict[tuple[str, int], tuple[bool, float]] = {}
     widest: list[str] = []
     for delimiter in f";\t,|{_ONE_COLUMN} ":
         rows = list(islice(_rows(text, delimiter), _HEADER_WITHIN))
@@ -99,8 +99,11 @@ def _find_header(text: str, column: str) -> tuple[str, int]:
             if len(header) == 1 and delimiter != _ONE_COLUMN:
                 continue
             if fit := _fit(header, rows[n + 1 :], column):
-                numeric, width = fit
-                found[delimiter, n] = numeric, min(width, 2) if delimiter == " " else width
+                # Spaces count only if nothing else makes a table, and the line is not one heading.
+                if delimiter != " ":
+                    found[delimiter, n] = fit
+                elif not _places([" ".join(header)], column):
+                    found[delimiter, n] = fit[0], min(fit[1], 1.5)
                 if _NUMBER.match(column):  # a numbered column's name may come again as a value
                     break
             if len(header) > len(widest) and delimiter != " " and not any(map(_NUMBER.match, header)):
@@ -120,7 +123,7 @@ def _fit(header: list[str], rows: list[Row], column: str) -> tuple[bool, int] | 
                 break
             if not _is_label(row, place):
                 numeric = _is_value("".join(row.cells[place : place + 1]))
-                return numeric, min(sum(map(bool, header)), len(row.cells))
+                return numeric, min(max(k for k, cell in enumerate(header, 1) if cell), len(row.cells))
     return None
 
 
@@ -159,7 +162,7 @@ def _is_label(row: Row, place: int) -> bool:
 
 
 def _is_footnote(row: Row) -> bool:
-    return not any(row.cells[1:]) and not _is_value(row.cells[0])
+    return not (any(row.cells[1:]) or _is_value(row.cells[0]) or re.search(r"\d:\d\d:\d\d", row.cells[0]))
 
 
 def _fitted(row: Row, header: list[str], delimiter: str) -> Row:

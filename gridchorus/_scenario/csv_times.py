@@ -98,6 +98,10 @@ class TimeReader:
             others = [times.columns for times in found] + [(k,) for k in rising if k not in evident]
             hint = f"; if that column is not the time, add {self._choices(others)}" if others else ""
             raise ValueError(f"{errors[0]}{hint}")
+        if rising[:2] == [0, 1] and not self._table.header[0] and not self._table.header[1].isdigit():
+            times = self._by_place()  # after a data frame's index, times begin at zero or are Unix times
+            if times.columns == (1,) and not times.seconds[0]:
+                return times
         if self._others and rising[:1] in ([], self._others[:1]) and (rising or len(self._others) == 1):
             times = self._read((self._others[0],))
             # Columns that are only numbered hold data, and the index before them is the time.

@@ -102,6 +102,9 @@ AUTUMN = [f"2025-10-26 {time}" for time in ("02:30", "02:45", "02:00", "02:15")]
             QUARTERS,
         ),
         (HOME, {"unit": "kW"}, QUARTERS),
+        (table(",x,load (kW)", "{},{},{}", SECONDS, QUARTERS, KW), {}, QUARTERS),
+        (table("\tload (kW)", "2025-01-01 {}\t{}", CLOCK, KW), {}, QUARTERS),
+        (table("load (kW)", "{} kW", KW), {"every": 1}, SECONDS),
         (
             timed(
                 *(f"2025{t}" for t in ("0131;23:30", "0131;23:45", "0201;00:00", "0201;00:15")), heading="d;c"
