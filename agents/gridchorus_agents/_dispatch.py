@@ -28,25 +28,18 @@ _FADE = 1.0
 class PowerLoop:
     kp: Gain = 0.0
     ki: Positive
-    epsilon: Positive = 1.0
-    """ε, in A."""
+    epsilon: Positive = 1.0  # ε, in A
 
 
 @dataclass(frozen=True, kw_only=True)
 class AverageVoltage:
     start: Seconds = 0.0
-    period: Period
-    """t2: a multiple of the communication period."""
-    kp: Gain = 0.0
-    """W per V."""
-    ki: Gain
-    """W per V s."""
-    share: Positive = 1.0
-    """n: this CIG's weight in P sharing."""
-    rho: Fraction | None = None
-    """ρ of the estimator; from the graph if left out."""
-    estimator_gain: Gain | None = None
-    """k_I of the estimator; from the graph if left out."""
+    period: Period  # t2, a multiple of the communication period
+    kp: Gain = 0.0  # W per V
+    ki: Gain  # W per V s
+    share: Positive = 1.0  # n, this CIG's weight in P sharing
+    rho: Fraction | None = None  # ρ of the estimator, which by default follows from the graph
+    estimator_gain: Gain | None = None  # k_I of the estimator, likewise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +48,7 @@ class DispatchSettings:
     q_nom: Vars = 0.0
     ramp: Seconds = 0.0
     """p_nom rises linearly from zero over this time."""
-    droop: Positive
-    """m, rad/s per var."""
+    droop: Positive  # m, rad/s per var
     power_loop: PowerLoop
     frequency: Secondary
     average_voltage: AverageVoltage

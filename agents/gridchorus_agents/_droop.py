@@ -15,10 +15,8 @@ from gridchorus_wire.units import Positive, Quantity, Seconds
 class DroopSettings:
     ramp: Seconds = 0.0
     """The voltage reference rises linearly from zero over this time."""
-    p_droop: Positive
-    """m_p, rad/s per W."""
-    q_droop: Positive
-    """n_q, V per var."""
+    p_droop: Positive  # m_p, rad/s per W
+    q_droop: Positive  # n_q, V per var
     power_filter: Annotated[float, Quantity("rad/s", positive=True)]
 
 
@@ -59,7 +57,7 @@ class Droop(OverDroop):
         return Setpoints(omega=site.omega, v=site.voltage * risen)
 
     def _tick_of(self, now: Measurement) -> int:
-        """From the time, which analysis holds still while it counts ticks."""
+        """Counts the tick from the time, which analysis holds still while it plays ticks."""
         return int(now.time / self.site.period + 1e-3)
 
     @classmethod

@@ -22,27 +22,27 @@ from gridchorus_wire.units import Quantity
 _Q_SLEW = 2.0
 """Neighbours can move Q this many times as fast as P."""
 _LINK_PULL = 3.0
-"""In voltage bands: the most that one link can add to the sum behind the estimate."""
+"""One link can add at most this many voltage bands to the sum behind the estimate."""
 _WINDUP = 0.25
-"""Of the loading limit: how far P* may be from P before d is drawn back."""
+"""d is drawn back once P* is further from P than this part of the loading limit."""
 _UNWIND = 4.0
 _APPROACH = 2.0
-"""In 1/s: how fast d is drawn back, and how fast ω and Q may near their limits."""
+"""d is drawn back at the first of these rates, in 1/s, and ω and Q near their limits at the second."""
 _Q_FIRST = 0.95
 _Q_KEPT = 0.4
 """Q gives way from the first part of the loading limit on, so before P does, but not below the second."""
 _COLLAPSE = 0.85
-"""Of V*."""
+"""A voltage below this part of V* counts as a collapse."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Guard:
     voltage: Annotated[float, Quantity("%", positive=True, maximum=1.0)] = 0.07
-    """How far the CIG's voltage may be from nominal."""
+    """The CIG's voltage may be this far from nominal."""
     frequency: Annotated[float, Quantity("Hz", positive=True)] = 0.18
-    """How far its frequency may be from nominal."""
+    """The CIG's frequency may be this far from nominal."""
     loading: Annotated[float, Quantity("%", positive=True)] = 0.95
-    """Its largest apparent power, relative to its rating."""
+    """The CIG's apparent power may reach this part of its rating."""
     slew: Annotated[float, Quantity("%", positive=True)] = 0.25
     """The part of its rating by which all neighbours together can move its P in a second."""
 
@@ -78,7 +78,7 @@ class Guarded(Resilient):
         return super().setpoints(now)
 
     def _believed(self, now: Measurement, message: Message) -> Message:
-        """The message with each value brought within reach of this agent's own."""
+        """Returns the message with each value brought within reach of this agent's own."""
         site, settings, said = self.site, self.settings, dict(message.values)
         # A message that is late, or follows lost ones, may be further off, as it has fewer chances to act.
         known = self.neighbours.get(message.sender)
@@ -100,7 +100,7 @@ class Guarded(Resilient):
         self.d += math.expm1(-_UNWIND * self.site.period) * excess / self.settings.average_voltage.share
 
     def _safe_omega(self, now: Measurement, before: float) -> float:
-        """ω*, with which Q and ω near their limits no faster than exponentially."""
+        """Returns an ω* with which Q and ω near their limits no faster than exponentially."""
         site, guard, droop = self.site, self.settings.guard, self.settings.droop
         most = guard.loading * site.rating
         q_max = math.sqrt(max((_Q_FIRST * most) ** 2 - now.p**2, (_Q_KEPT * most) ** 2))

@@ -8,7 +8,7 @@ from gridchorus_wire.messages import Measurement
 from gridchorus_wire.units import Fraction, Gain, Period, Seconds
 
 _TRIAL = 4
-"""Fade times after a release within which a new trigger shows that the release was wrong."""
+"""A new trigger within this many fade times of a release shows that the release was wrong."""
 _EASED = 0.75
 """A control that has proved necessary is tried again below this part of its sustained peak."""
 
@@ -24,7 +24,7 @@ class Trigger:
     band: Fraction
     """The control engages when the CIG's voltage is further than this from nominal."""
     hold: Period = 2.0
-    """It is released once the voltage has been back in the band for this long."""
+    """The control is released once the voltage has been back in the band for this long."""
     fade: Period = 5.0
     """The time constant with which a released correction then dies away."""
 
@@ -32,12 +32,10 @@ class Trigger:
 @dataclass(frozen=True, kw_only=True)
 class IndividualVoltage:
     start: Seconds = 0.0
-    """When the control comes on, or, with a trigger, when the trigger is armed."""
+    """The control comes on at this time or, if it has a trigger, the trigger is armed."""
     trigger: Trigger | None = None
-    p: Pi = Pi()
-    """W per V, and W per V s."""
-    q: Pi = Pi()
-    """var per V, and var per V s."""
+    p: Pi = Pi()  # W per V, and W per V s
+    q: Pi = Pi()  # var per V, and var per V s
 
 
 class IndividualControl:

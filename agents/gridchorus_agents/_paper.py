@@ -58,7 +58,7 @@ class Paper(Dispatch):
 
     @classmethod
     def for_graph(cls, settings: DispatchSettings, lambda_2: float, lambda_n: float) -> DispatchSettings:
-        """The fastest ρ and k_I for the graph (Kia et al. 2019)."""
+        """Fills in the fastest ρ and k_I for the graph (Kia et al. 2019)."""
         low, high, average = math.sqrt(lambda_2), math.sqrt(lambda_n), settings.average_voltage
         if average.rho is None:
             average = replace(average, rho=(high - low) / (high + low))

@@ -99,7 +99,7 @@ class _Agent:
             self._heard = max(self._heard, inbox.tick)
 
     def _repeat(self) -> None:
-        """The plant asks again, so something was lost. The law does not run again."""
+        """Sends the last messages again when the plant asks again. The law does not run again."""
         for outbox in self._outboxes:
             self._connection.publish(self._topics["outbox"], outbox)
         if self._reply and not self._open:

@@ -12,7 +12,7 @@ from gridchorus_agents._law import Site
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 
 PENALTY = 0.5
-"""ρ of the estimator. Both ends of a link must use the same."""
+"""This is the estimator's ρ. Both ends of a link must use the same."""
 _RELAXATION = 0.5
 _PINNING = 0.25
 """Every CIG's. Four of them pull on the frequency as hard as the paper's single leader."""
@@ -20,7 +20,7 @@ _SILENCE = 1.0
 _SILENT_TICKS = 40
 """A neighbour is dropped after `_SILENCE` seconds without a message, but no fewer rounds than this."""
 _MAX_PATIENCE = 8
-"""That time doubles, up to this factor, whenever a dropped neighbour turns out to be there after all."""
+"""The wait for a silent neighbour doubles, up to this factor, whenever a dropped one returns."""
 
 
 @dataclass

@@ -46,7 +46,7 @@ class Supervisor:
 
 
 def supervise(participant: ParticipantConfig[AgentConfig]) -> None:
-    """An agent on its own machine or in its own container, where no launcher does the keeping."""
+    """Runs an agent on its own machine or in its own container, where there is no launcher."""
     name = participant.config.site.name
     topic = Topics(participant.run).agent(name, "order")
     with Connection(

@@ -21,7 +21,7 @@ _SUCCESS, _STARVED = MQTTErrorCode.MQTT_ERR_SUCCESS, MQTTErrorCode.MQTT_ERR_CONN
 _PUBLISH_QOS_0 = 0x30
 _CHUNK = 65_536
 _BATCH = 2048
-"""Bytes after which a batch leaves, so that its receivers can work while the rest is made."""
+"""A batch leaves after this many bytes, so that its receivers can work while the rest is made."""
 _BACKLOG = 16 << 20
 _HEADERS = 10_000
 

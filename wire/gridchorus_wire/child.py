@@ -17,11 +17,11 @@ _START = (
     "import json, os, runpy, sys; sys.path[:0] = json.loads(os.environ.pop('GRIDCHORUS_IMPORT_PATH')); "
     "del sys.argv[0]; runpy.run_module(sys.argv[0], run_name='__main__', alter_sys=True)"
 )
-"""`python -m` with an import path. PYTHONPATH cannot hold a folder that has a colon in its name."""
+"""This does what `python -m` does, with an import path. PYTHONPATH cannot hold a folder with a colon."""
 
 
 def path_for_child(path: Path) -> str:
-    """Absolute, unless that is longer than the system allows. A child starts in our working directory."""
+    """Returns the path as absolute, unless that is too long. A child starts in our working directory."""
     return str(path.resolve() if len(bytes(path.absolute())) < 1000 else path)
 
 
@@ -86,7 +86,7 @@ class Child:
         threading.Thread(target=write, daemon=True).start()
 
     def ended(self) -> int | None:
-        """The exit status, or None while it runs."""
+        """Returns the child's exit status, or None while it runs."""
         return self._process.poll()
 
     def last_error_line(self) -> str:

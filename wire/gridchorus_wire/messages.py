@@ -12,21 +12,17 @@ Status = Literal["completed", "diverged", "failed", "interrupted"]
 Values = dict[str, float]
 
 AGENT_LIMIT = 65_536
-"""Bytes that one message from an agent may have."""
+"""One message from an agent may have this many bytes."""
 
 
 # The three that a round makes by the thousand form no cycles, so the garbage collector need not count them.
 class Setpoints(Struct, frozen=True, kw_only=True, gc=False, forbid_unknown_fields=True):
     """What a grid former's primary control holds until it is told otherwise."""
 
-    omega: float
-    """ω*, rad/s."""
-    v: float = 0.0
-    """V*, line-to-line RMS volts."""
-    p: float = 0.0
-    """P*, W."""
-    q: float = 0.0
-    """Q*, var."""
+    omega: float  # ω*, rad/s
+    v: float = 0.0  # V*, line-to-line RMS volts
+    p: float = 0.0  # P*, W
+    q: float = 0.0  # Q*, var
 
 
 Commands = Setpoints | Values
@@ -38,18 +34,13 @@ class Measurement(Struct, frozen=True, gc=False):
     """What an agent measures of its own device at one tick."""
 
     tick: int
-    time: float
-    """s."""
-    omega: float
-    """rad/s."""
-    v: float
-    """Line-to-line RMS volts at the filter capacitor."""
-    p: float
-    """W, as the primary control sees it: filtered under `Primary.p_omega`."""
-    q: float
-    """var, as the primary control sees it."""
+    time: float  # s
+    omega: float  # rad/s
+    v: float  # Line-to-line RMS volts at the filter capacitor
+    p: float  # W, as the primary control sees it: filtered under `Primary.p_omega`
+    q: float  # var, as the primary control sees it
     limited: bool
-    """Whether the current limit is acting, or a battery's limiter."""
+    """This is true while the current limit is acting, or a battery's limiter."""
     held: Setpoints
     charge: float | None = None
     """The charge of the device's battery is between 0 and 1, or None if it has no battery."""
@@ -113,7 +104,7 @@ class Round(Envelope):
 
     absent: list[str]
     first: int
-    """How many link events came before `events`. They are repeated until acknowledged."""
+    """This many link events came before `events`, which are repeated until they are acknowledged."""
     events: list[dict[str, Any]]
     report: bool
 
@@ -165,7 +156,7 @@ class Order(Envelope):
 
     alive: bool = True
     life: int = 0
-    """Counts `start_agent` events."""
+    """The life counts the agent's `start_agent` events."""
     end: Status | None = None
 
 
@@ -175,7 +166,7 @@ class CigState(Struct):
     p: float
     q: float
     island: int
-    """0 while the CIG is off the grid."""
+    """The island is 0 while the CIG is off the grid."""
     alive: bool
     answering: bool
 
@@ -190,12 +181,12 @@ class Snapshot(Envelope):
 
     cigs: dict[str, CigState]
     buses: Values
-    """Voltage magnitudes."""
+    """Each bus has the magnitude of its voltage here."""
     events: list[dict[str, Any]]
     """The latest that were applied, trips included."""
     event_count: int
     lag: float
-    """Seconds by which this tick began late."""
+    """This tick began late by this many seconds."""
     misses: int
     waiting: list[str]
     end: Status | None = None

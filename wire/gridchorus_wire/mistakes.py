@@ -6,7 +6,7 @@ from functools import lru_cache
 
 KeyPath = tuple[str | int, ...]
 Finding = tuple[KeyPath, str]
-"""Where something is wrong, and the cause and remedy."""
+"""A finding says where something is wrong, and gives the cause and the remedy."""
 Findings = Iterator[Finding]
 
 

@@ -23,7 +23,7 @@ _HANDSHAKE = 5.0
 _POLL = 0.1
 _FIRST_PAUSE, _LONGEST_PAUSE, _GROWTH = 0.05, 2.0, 1.5
 REFUSAL_GRACE = 10.0
-"""Seconds for which a broker that we have been logged in to may refuse us, as one that restarts does."""
+"""A broker that has let us in before may refuse us for this many seconds, as one that restarts does."""
 _FD_SETSIZE = 1024
 _HOUSEKEEPING = 0.5
 
@@ -45,7 +45,7 @@ class Backoff:
         self._pause = _FIRST_PAUSE
 
     def pause_after(self, error: Failure) -> float:
-        """Seconds until the next attempt. Raises `error` if there is to be none."""
+        """Returns the seconds until the next attempt. Raises `error` if there is to be none."""
         now = time.monotonic()
         if isinstance(error, Refused):
             self._refused_at = min(self._refused_at, now)
@@ -184,7 +184,7 @@ class Connection:
         self.losses = 0
         self._session: _Session | None = None
         self.trouble: Failure | None = None
-        """Why there is no connection at present."""
+        """This says why there is no connection at present."""
         self._given_up: Failure | None = None
         self._dial(Backoff(patience, grace))
 
@@ -205,7 +205,7 @@ class Connection:
                 pass
 
     def receive(self, timeout: float) -> list[Delivery]:
-        """What has arrived, after waiting at most `timeout` seconds. It may return early with nothing."""
+        """Returns what has arrived, after at most `timeout` seconds. It may return early with nothing."""
         timeout = _HOUSEKEEPING if timeout > _HOUSEKEEPING else max(timeout, 0.0)
         session = self._session
         if session is None:

@@ -19,7 +19,7 @@ C = TypeVar("C")
 
 ORDER_INTERVAL = 0.5
 PATIENCE = 120.0
-"""Seconds that participants wait for the broker and for each other, by default."""
+"""By default, participants wait this many seconds for the broker and for each other."""
 
 
 class Failure(Exception):
@@ -31,7 +31,7 @@ class Access(Struct, frozen=True, kw_only=True):
     port: int
     tls: bool = False
     ca: str | None = None
-    """PEM text. With TLS and no `ca`, the system's authorities are trusted."""
+    """The authority is given as PEM text. With TLS and no `ca`, the system's authorities are trusted."""
     username: str | None = None
     password: str | None = None
     no_delay: bool = False
@@ -57,7 +57,7 @@ class ParticipantConfig(Struct, Generic[C], frozen=True, kw_only=True, forbid_un
 
 
 def encode_config(config: object, indent: int | None = None) -> bytes:
-    """JSON in ASCII, on one line unless indented. Raises TypeError for a value that JSON cannot hold.
+    """Returns JSON in ASCII, on one line unless indented. Raises TypeError for what JSON cannot hold.
 
     msgspec's own JSON would refuse a path that is not UTF-8, and turn an infinite setting into null.
     """
@@ -65,7 +65,7 @@ def encode_config(config: object, indent: int | None = None) -> bytes:
 
 
 def decode_config(text: bytes, kind: type[C]) -> C:
-    """The inverse of `encode_config`. Raises ValueError."""
+    """Reads what `encode_config` wrote. Raises ValueError."""
     try:
         return msgspec.convert(json.loads(text), kind, str_keys=True)
     except RecursionError:
@@ -106,7 +106,7 @@ def read_config(
 
 
 def run_participant(main: Callable[[str], int]) -> None:
-    """The `__main__` of a participant: one argument, no traceback for a foreseen failure."""
+    """Runs a participant's `main` on its one argument, with no traceback for a foreseen failure."""
     if len(sys.argv) < 2 or sys.argv[1] in ("-h", "--help"):
         print("Give one argument: this participant's file, as `gridchorus deploy` wrote it.", file=sys.stderr)
         sys.exit(2)

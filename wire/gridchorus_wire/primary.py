@@ -11,7 +11,7 @@ class PrimaryControl:
     mode: ClassVar[str] = "p_omega"
     """The `Primary` whose place it can take. Parameters of the same names are filled in from that one."""
     states: ClassVar[Mapping[str, str]] = {}
-    """The unit of each state."""
+    """Each state is named here, with its unit."""
 
     @staticmethod
     def equations(own: Any, cig: Any) -> None:
@@ -25,16 +25,16 @@ class PrimaryControl:
         raise NotImplementedError
 
     def initial(self, cig: Any) -> Mapping[str, float]:
-        """The states when the CIG closes, unloaded, at `cig.v_set` and `cig.omega_set`. The rest are zero."""
+        """Returns the states that are not zero when the CIG closes, unloaded, at `v_set` and `omega_set`."""
         return {}
 
     def power_per_omega(self) -> float:
-        """The watts that a rise of 1 rad/s in ω* asks for, which a battery's limiter has to offset."""
+        """Returns the watts that a rise of 1 rad/s in ω* asks for, which a battery's limiter offsets."""
         droop = getattr(self, "droop", 0)
         return 1 / droop if droop else 0.0
 
     def fastest_rate(self, cig: Any) -> float:
-        """Its fastest own pole, in 1/s, which bounds the integration step."""
+        """Returns the control's fastest own pole, in 1/s, which bounds the integration step."""
         return 0.0
 
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 @dataclass(frozen=True, eq=False)
 class Series:
     times: tuple[float, ...]
-    """Rising, in seconds."""
+    """The times rise, and are in seconds."""
     values: tuple[float, ...]
     linear: bool = False
-    """Otherwise each value holds until the next. The first and the last hold outside the times."""
+    """Unless this is true, each value holds until the next. The first and last hold outside the times."""
 
     def at(self, time: float) -> float:
         times, values = self.times, self.values

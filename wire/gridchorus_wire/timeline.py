@@ -42,7 +42,7 @@ class Timeline:
 
     @property
     def next_step(self) -> float:
-        """At which the next event acts, counted from the start of the run."""
+        """Returns the step at which the next event acts, counted from the start of the run."""
         return self._waiting[0].step if self._waiting else math.inf
 
     def due(self, tick: float, step: int = 0) -> Iterator[tuple[int, int, Event]]:
@@ -57,7 +57,7 @@ class Timeline:
             yield entry.step // self._steps, entry.source, entry.event
 
     def peek(self, tick: int) -> list[Event]:
-        """Those that wait for `tick`."""
+        """Returns the events that wait for `tick`, without taking them."""
         return [
             entry.event
             for entry in sorted(entry for entry in self._waiting if entry.step <= tick * self._steps)
@@ -93,7 +93,7 @@ class InForce(Generic[S]):
     def __init__(self, state: S) -> None:
         self.state = self._before = state
         self._since: list[Event] = []
-        """From the oldest that has yet to end. `_before` is the state before that one."""
+        """These events begin with the oldest that has yet to end, and `_before` is the state before it."""
 
     def apply(self, event: Event) -> None:
         if isinstance(event, End):

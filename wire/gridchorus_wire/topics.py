@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 
 def escape(name: str) -> str:
-    """A name as one topic level or user name: no wildcard, separator or space survives."""
+    """Returns a name as one topic level or user name, in which no wildcard, separator or space survives."""
     return quote(name, safe="")
 
 
@@ -20,7 +20,7 @@ class Topics:
         self.command = f"{self._root}/plant/command"
 
     def agent(self, name: str, kind: str) -> str:
-        """`kind` is one of `TO_AGENT` or `FROM_AGENT`."""
+        """Returns an agent's topic, where `kind` is one of `TO_AGENT` or `FROM_AGENT`."""
         return f"{self._root}/agents/{escape(name)}/{kind}"
 
     def any_agent(self, kind: str) -> str:

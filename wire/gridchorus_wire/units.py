@@ -33,10 +33,10 @@ DERIVED = {"derived": True}
 """This metadata marks a field of the settings that no file gives."""
 
 SMALLEST, LARGEST = 1e-30, 1e15
-"""Of a quantity other than zero, so that products and quotients of a few stay finite."""
+"""A quantity other than zero stays within these, so that products and quotients of a few stay finite."""
 SCALE = f"{SMALLEST:g} to {LARGEST:g}"
 SLACK = 1e-6
-"""Ticks by which a decimal time may be off through rounding."""
+"""A decimal time may be off by this many ticks through rounding."""
 
 
 def in_scale(value: float) -> bool:
@@ -44,20 +44,20 @@ def in_scale(value: float) -> bool:
 
 
 def first_tick(time: float, period: float) -> int:
-    """The first tick at or after `time`, forgiving the rounding of decimal times."""
+    """Returns the first tick at or after `time`, forgiving the rounding of decimal times."""
     return math.ceil(time / period - SLACK)
 
 
 def time_of(tick: int, period: float) -> float:
-    """The time of a tick as a person would write it: 34.9, not 34.900000000000006."""
+    """Returns the time of a tick as a person would write it: 34.9, not 34.900000000000006."""
     return round(tick * period, 9)
 
 
 def is_multiple(time: float, period: float) -> bool:
-    """To six digits, since nobody can type a period of 1/120 s exactly."""
+    """Says whether a time is whole periods to six digits, since nobody can type 1/120 s exactly."""
     return math.isclose(time / period, round(time / period), rel_tol=1e-5, abs_tol=SLACK)
 
 
 def exact(value: float) -> str:
-    """Text that reads back as this very number, for a limit that a message invites the user to type."""
+    """Returns text that reads back as this very number, for a limit that the user is invited to type."""
     return text if float(text := f"{value:g}") == value else repr(value)

@@ -17,9 +17,9 @@ from gridchorus_wire.primary import Primary, PrimaryControl
 from gridchorus_wire.user_code import import_source
 
 _MODES: dict[str, Any] = {"q_omega": QOmega, "p_omega": POmega, "q_omega_bounded": BoundedQOmega}
-"""What a law's `Primary` stands for."""
+"""The mode of a law's `Primary` stands for one of these controls."""
 KINDS: dict[str, Any] = {"dvoc": VirtualOscillator, "vsm": VirtualMachine}
-"""What a scenario may put in its place."""
+"""A scenario may put one of these controls in the place of the law's."""
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,13 @@ class PrimaryChoice:
     """In a file this is one mapping: `{kind: vsm, inertia: 1 s}`."""
 
     kind: str
-    """A shipped name, or `/absolute/file.py:Class`."""
+    """The kind is a shipped name, or `/absolute/file.py:Class`."""
     parameters: dict[str, float] = field(default_factory=dict)
     source: bytes = field(default=b"", repr=False)
-    """That file's content, so that the plant needs no file."""
+    """The content of a user's file travels along, so that the plant needs no file."""
 
     def load(self) -> Any:
-        """The class. Runs a user's file, and raises whatever that does."""
+        """Returns the control's class. It runs a user's file, and raises whatever that raises."""
         if self.kind in KINDS:
             return KINDS[self.kind]
         file, _, name = self.kind.rpartition(":")
@@ -69,7 +69,7 @@ def control_for(primary: Primary, choice: PrimaryChoice | None = None) -> Primar
 
 
 def unloaded(grid: Nominal, rating: float, omega: float, v: float) -> Any:
-    """The `cig` that a control sees when its inverter holds this frequency and voltage, with no current."""
+    """Returns the `cig` that a control sees when its inverter holds ω and V with no current."""
     idle = dict.fromkeys(("p_set", "q_set", "p", "q", "p_seen", "q_seen", "virtual_r", "virtual_x"), 0.0)
     nominal = {"rating": rating, "nominal_voltage": grid.voltage, "nominal_omega": grid.omega}
     return SimpleNamespace(

@@ -7,21 +7,19 @@ from gridchorus_wire.primary import PrimaryControl
 from gridchorus_wire.units import Positive
 
 _FLOOR = 0.1
-"""Per unit. The equations divide by the amplitude E and cannot leave zero, so E counts as at least this."""
+"""The equations divide by the amplitude E and cannot leave zero, so E counts as at least this, per unit."""
 _UP = 0.8
-"""Per unit. Below this V*, k2 grows as 1/V*², which keeps the amplitude's time constant."""
+"""Below this V*, per unit, k2 grows as 1/V*², which keeps the amplitude's time constant."""
 
 
 @dataclass(frozen=True)
 class VirtualOscillator(PrimaryControl):
     """k1 and k2 are chosen so that it has these droops near nominal voltage."""
 
-    droop: Positive
-    """rad/s per W."""
-    voltage_droop: Positive
-    """V per var."""
+    droop: Positive  # rad/s per W
+    voltage_droop: Positive  # V per var
     cutoff: Positive
-    """rad/s, for the powers that the agent is told. The oscillator takes them unfiltered."""
+    """The agent is told the powers filtered at this many rad/s. The oscillator takes them unfiltered."""
 
     states: ClassVar = {"amplitude": "V", "p_filter": "W", "q_filter": "var"}
 

@@ -8,12 +8,9 @@ from gridchorus_wire.primary import PrimaryControl
 
 @dataclass(frozen=True)
 class POmega(PrimaryControl):
-    droop: float
-    """m_p, rad/s per W."""
-    voltage_droop: float
-    """n_q, V per var."""
-    cutoff: float
-    """rad/s."""
+    droop: float  # m_p, rad/s per W
+    voltage_droop: float  # n_q, V per var
+    cutoff: float  # rad/s
 
     states: ClassVar = {"p_filter": "W", "q_filter": "var"}
 

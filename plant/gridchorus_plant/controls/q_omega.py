@@ -8,13 +8,10 @@ from gridchorus_wire.primary import PrimaryControl
 
 @dataclass(frozen=True)
 class QOmega(PrimaryControl):
-    droop: float
-    """m, rad/s per var."""
+    droop: float  # m, rad/s per var
     kp: float
-    ki: float
-    """1/s."""
-    epsilon: float
-    """ε, A."""
+    ki: float  # 1/s
+    epsilon: float  # ε, A
 
     mode = "q_omega"
     states: ClassVar = {"power_loop": "V"}

@@ -12,7 +12,7 @@ from gridchorus_plant.controls.q_omega import QOmega
 
 _VOLTAGE_APPROACH = 20.0
 _POWER_APPROACH = 20.0
-"""In 1/s: the fastest that the voltage may move, per unit, for each unit of room that is left."""
+"""The voltage moves by at most these rates, in per unit a second, for each unit of room that is left."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class BoundedQOmega(QOmega):
     voltage_band: float
     """The voltage stays between (1 − this) V* and (1 + this) times nominal."""
     frequency_band: float
-    """Hz either side of nominal."""
+    """The frequency stays within this many Hz of nominal."""
     loading: float
     """P gives way so that the apparent power stays below this part of the rating."""
 

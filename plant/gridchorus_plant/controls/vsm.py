@@ -10,13 +10,10 @@ from gridchorus_wire.units import Gain, Period, Positive
 @dataclass(frozen=True)
 class VirtualMachine(PrimaryControl):
     inertia: Period
-    """H: the rotor's energy at nominal speed over the CIG's rating."""
-    droop: Positive
-    """rad/s per W. Its inverse is the damping."""
-    voltage_droop: Gain
-    """V per var."""
-    cutoff: Positive
-    """rad/s."""
+    """The inertia H is the rotor's energy at nominal speed over the CIG's rating."""
+    droop: Positive  # rad/s per W, the inverse of the damping
+    voltage_droop: Gain  # V per var
+    cutoff: Positive  # rad/s
 
     states: ClassVar = {"rotor_slip": "rad/s", "p_filter": "W", "q_filter": "var"}
 

@@ -212,12 +212,12 @@ class Wiring(Nominal):
 
 
 def series_rl(x: Any, voltage: Any, impedance: complex, omega: float) -> Equation:
-    """L di/dt = v − (R + jωL) i, for the state `current`. An impedance of zero stands for an open switch."""
+    """Returns L di/dt = v − (R + jωL) i for the state `current`. Zero impedance stands for an open switch."""
     if not impedance:
         return Equation("A", 0, -x.current)
     return Equation("A", impedance.imag / omega, voltage - impedance * x.current)
 
 
 def capacitor(own: Any, current: Any, capacitance: float, omega: float) -> Equation:
-    """C dv/dt = i − jωC v, for its voltage `own`."""
+    """Returns C dv/dt = i − jωC v for a capacitor whose voltage is `own`."""
     return Equation("V", capacitance, current - 1j * omega * capacitance * own)

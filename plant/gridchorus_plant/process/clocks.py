@@ -13,6 +13,6 @@ from gridchorus_wire.participant import ParticipantConfig
 def loop_for(
     participant: ParticipantConfig[PlantJob], stop: threading.Event, watch: Watcher = lambda snapshot: None
 ) -> MqttLoop:
-    """Setting `stop` interrupts the run, and `watch` sees each snapshot that observers are sent."""
+    """Returns the loop. Setting `stop` interrupts it, and `watch` sees each snapshot that it sends."""
     kind = WallClockLoop if participant.clock == "wall" else VirtualClockLoop
     return kind(participant, Plant(participant.config.plant), stop, watch)

@@ -13,7 +13,7 @@ from gridchorus_wire.participant import Clock, Failure
 
 
 def headers(plant: Plant) -> dict[str, list[str]]:
-    """Of each table that the plant fills."""
+    """Returns the header of each table that the plant fills."""
     return {"trace": plant.readout.columns(), **waveforms.headers(plant.network, plant.config.record)}
 
 
@@ -24,7 +24,7 @@ class Loop(ABC):
         self.recorder = Recorder(folder, headers(plant), {"clock": clock, "transport": transport})
 
     def prepare(self) -> None:  # noqa: B027 (optional)
-        """Whatever must happen before tick 0."""
+        """Does whatever must happen before tick 0."""
 
     @abstractmethod
     def step(self) -> None:
@@ -35,7 +35,7 @@ class Loop(ABC):
         time.sleep(max(moment - time.perf_counter(), 0))
 
     def transport_summary(self) -> dict[str, Any]:
-        """What the transport adds to the summary."""
+        """Returns what the transport adds to the summary."""
         return {}
 
     def timing(self) -> dict[str, float]:

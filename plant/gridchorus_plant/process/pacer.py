@@ -18,7 +18,7 @@ class Pacer:
         self._late_ticks = 0
 
     def due(self, tick: int) -> float:
-        """On `perf_counter`: under Windows and Python 3.12 or older, `monotonic` moves in steps of 16 ms."""
+        """Returns the tick's time on `perf_counter`, as `monotonic` may move by 16 ms on Windows."""
         return self._origin + tick * self._period
 
     def begin(self, tick: int) -> None:

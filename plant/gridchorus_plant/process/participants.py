@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from gridchorus_wire.messages import Hello
 
 _RECENT = 3.0
-"""Seconds. Idle participants say hello twice a second."""
+"""A participant counts as silent after this many seconds. Idle ones say hello twice a second."""
 _TAKEOVER = 1.0
-"""Seconds of silence after which, on the wall clock, another process may speak for an agent."""
+"""On the wall clock, another process may speak for an agent after this many seconds of silence."""
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Member:
     instance: str | None = None
     heard: float = -math.inf
     replied: int = -1
-    """The last tick whose setpoints count."""
+    """This is the last tick whose setpoints count."""
     missed: int = 0
     retired: set[str] = field(default_factory=set)
 
@@ -35,9 +35,9 @@ class Participants:
         self._wall, self._timeout = wall, timeout
         self._recent = min(_RECENT, 0.75 * timeout)
         self.stuck_on: list[str] = []
-        """The agents whose outboxes the link emulator last said that it lacks."""
+        """The link emulator last said that it lacks the outboxes of these agents."""
         self.closed = -1
-        """The last round of which the link emulator is known to have every outbox."""
+        """The link emulator is known to have every outbox up to this round."""
 
     def greet(self, member: Member, hello: Hello, now: float, started: bool) -> str | None:
         """Takes note of a hello. Returns what is wrong with it, if anything."""
@@ -60,7 +60,7 @@ class Participants:
         return [member.title for member in members if member.instance is None]
 
     def blame(self, present: Collection[str], unanswered: Collection[str], now: float) -> str:
-        """Why a round has not ended. All wait for one who is silent, so a missing reply says little."""
+        """Says why a round has not ended. All wait for one who is silent, so a missing reply says little."""
         members = [self.links, *(self.agents[name] for name in dict.fromkeys((*present, *self.stuck_on)))]
         silent = [member.title for member in members if now - member.heard > self._recent]
         if silent:

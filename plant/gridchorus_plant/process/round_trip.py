@@ -6,11 +6,11 @@ A round crosses the broker four times, so it takes about two such round trips.
 from gridchorus_wire.participant import Access
 
 _SLOW = 0.02
-"""Seconds. Nagle's algorithm costs about twice this."""
+"""A round trip of this many seconds is slow. Nagle's algorithm costs about twice this."""
 
 
 def round_trip_note(seconds: float, broker: Access, period: float, window: float | None) -> str | None:
-    """`window` is given on the wall clock only."""
+    """Returns a warning if the round trip is too slow. `window` is given on the wall clock only."""
     found = f"a round trip through the broker takes {1000 * seconds:.0f} ms"
     remedy = "close other programs or run fewer agents"
     if not broker.no_delay:

@@ -20,7 +20,7 @@ def snapshot_of(
     waiting: list[str],
     end: Status | None,
 ) -> Snapshot:
-    """The protocol gives a CIG with its agent, any other device by its columns, and other agents apart."""
+    """Returns a snapshot, which has each CIG with its agent, and other devices and agents apart."""
     readout, cigs, devices = plant.readout, {}, plant.readout.recorded()
     for (name, island), (omega, v, p, q) in zip(readout.islands.items(), readout.meters, strict=True):
         values = omega / math.tau, v, p, q, island

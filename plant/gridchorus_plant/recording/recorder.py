@@ -20,7 +20,7 @@ UNFINISHED = "the run has not ended, or its plant was killed"
 _FLUSH = 0.2
 _RESERVE = 8192
 _LOCKED = 1.0
-"""Seconds for which another program may keep summary.json from being replaced."""
+"""Another program may keep summary.json from being replaced for this many seconds."""
 
 _encode = msgspec.json.Encoder().encode
 

@@ -13,14 +13,14 @@ class TrafficLog:
         self._totals: dict[tuple[str, str], LinkCount] = {}
         self._last = Traffic("", 0, 0, [])
         self.sent = {"messages": 0, "bytes": 0, "lost_to_full_queues": 0}
-        """On all links, for the summary."""
+        """These totals of all links go into the summary."""
 
     @property
     def late_messages(self) -> int:
         return sum(count.late for count in self._totals.values())
 
     def rows(self, at: float, report: Traffic) -> list[list[Any]]:
-        """One a link, of what happened since its previous row."""
+        """Returns a row for each link, of what happened since its previous row."""
         last = self._last if self._last.bytes_sent <= report.bytes_sent else Traffic("", 0, 0, [])
         self.sent["bytes"] += report.bytes_sent - last.bytes_sent
         self.sent["lost_to_full_queues"] += report.overflowed - last.overflowed

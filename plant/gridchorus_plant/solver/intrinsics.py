@@ -21,7 +21,7 @@ def call_phase(typing: Any, function: Any, records: Any, count: Any, nodes: Any,
 
 @intrinsic  # type: ignore[untyped-decorator]
 def add_product(typing: Any, total: Any, vector: Any, matrix: Any) -> Any:
-    """total += vector @ matrix, for complex arrays in a record, in vector instructions."""
+    """Adds vector @ matrix to `total`, for complex arrays in a record, in vector instructions."""
     rows, width = matrix.shape[0], 2 * matrix.shape[1]
     double, index = ir.DoubleType(), ir.IntType(32)
     row_type = ir.VectorType(double, width)

@@ -19,17 +19,17 @@ GAMMA = 1 - math.sqrt(0.5)
 _DELTA = 1 - 1 / (2 * GAMMA)
 _LIMIT_PASSES = 20
 _NEAR = 0.005
-"""Radians. Within this, the series for the rotor is off by less than a double's last digit."""
+"""Within this many radians, the series for the rotor is off by less than a double's last digit."""
 _FIRST, _SECOND, _AGAIN, _FINISH, _METER = range(5)
 
 GROUP = np.dtype([(name, np.int64) for name in ("function", "start", "count", "metered")])
-"""Devices of one layout: the address of their `run_phase`, and where their records are in the memory."""
+"""A group is the devices of one layout: the address of their `run_phase`, and where their records are."""
 FACTOR = np.dtype([("row", np.int64), ("column", np.int64), ("value", np.complex128)])
-"""One entry of L in Y = L D Lᵀ, in elimination order."""
+"""A factor is one entry of L in Y = L D Lᵀ, in elimination order."""
 TRIP = np.dtype([("place", np.int64), ("sign", float), ("level", float), ("delay", float), ("steps", float)])
 """A stage of protection on the value at `place` in the memory. `steps` counts those beyond the level."""
 UNARMED = -1
-"""Such a stage is armed by its first step within the level or, if it began beyond, by `_ARMING` seconds."""
+"""An unarmed stage is armed by its first step within the level or, if it began beyond, after `_ARMING` s."""
 _ARMING = 0.1
 PHASE_SIGNATURE = types.int64(
     types.voidptr, types.int64, types.CPointer(types.complex128), types.int64, types.float64
@@ -52,7 +52,7 @@ def limit(u: Any) -> bool:
 
 
 def run_phase(address: Any, count: int, nodes: Any, phase: int, h: float) -> int:
-    """One phase of a step, for all devices of one layout. Nonzero if a limit asks for another pass."""
+    """Runs one phase of a step for all devices of one layout. Returns nonzero if a limit asks for another."""
     devices, again = carray(address, count, RECORD), False
     for n in range(count):
         u = devices[n]

@@ -11,7 +11,7 @@ from gridchorus_plant.devices.base import Dynamics
 from gridchorus_plant.solver.matrices import Matrices
 
 _Fields = dict[str, tuple[Any, int]]
-"""Type and offset, by name."""
+"""Each field of a record has its type and offset here, by name."""
 
 
 class Layout:
@@ -28,7 +28,7 @@ class Layout:
         control: Any = dynamics and dynamics.control
         self._control_parameters = tuple(asdict(control)) if control else ()
         self.slow = dict(dynamics.states if dynamics else {})
-        """The unit of each slow state. Those of the primary control begin with "control."."""
+        """Each slow state has its unit here. The names of the primary control's begin with "control."."""
         self.slow |= {f"control.{name}": unit for name, unit in (control.states if control else {}).items()}
         functions = dynamics and (dynamics.equations, type(control))
         self.identity = (*self.fast, *self.inputs, *self.terminals, *self.slow, *self._parameters, functions)
@@ -37,7 +37,7 @@ class Layout:
         return self
 
     def place(self, name: str) -> int:
-        """Of a value in the record, in units of 8 bytes. A complex one has its imaginary part next."""
+        """Returns a value's place in the record, in units of 8 bytes. An imaginary part comes next."""
         return self._fields[name][1] // 8
 
     @staticmethod

@@ -26,7 +26,7 @@ def fed_buses(devices: Iterable[Device], sources: Iterable[str]) -> set[str]:
 def factorise(
     shunts: Sequence[complex], edges: Iterable[tuple[int, int, complex]]
 ) -> tuple[list[tuple[int, int, complex]], list[complex]]:
-    """Y = L D Lᵀ, as the entries (row, column, value) of L in elimination order, and 1/D.
+    """Factorises Y = L D Lᵀ. Returns the entries (row, column, value) of L in elimination order, and 1/D.
 
     Eliminating the node of least degree first adds no entries on a radial grid and few on a meshed
     one. Every admittance has a positive real part, so no pivoting is needed. Each pivot is summed from
