@@ -36,7 +36,7 @@ _FIRST = ("at", "for", "every", "until", "do", "load", "bus")
 
 
 class _Yaml(str):
-    """Text that is YAML already."""
+    """Marks text that is YAML already."""
 
 
 def dump_spec(spec: Spec) -> str:

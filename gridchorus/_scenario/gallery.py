@@ -23,7 +23,7 @@ def listing() -> str:
 
 
 def copy_out(name: str, target: Path, *, force: bool) -> list[Path]:
-    """Writes the scenario, and beside it the laws and tables that it needs. Gives the files written."""
+    """Writes the scenario, and beside it the laws and tables that it needs. Returns the files written."""
     files = shipped()
     if (known := layers.keyword(name.removesuffix(".yaml"), files)) is None:
         raise InputError(unknown("shipped scenario", name, files))
@@ -57,6 +57,6 @@ def copy_out(name: str, target: Path, *, force: bool) -> list[Path]:
 
 
 def _description(file: Path) -> str:
-    """Its `description`, or else its opening comment, as one line."""
+    """Returns a scenario's `description`, or else its opening comment, as one line."""
     comment = re.match("# *(.*)|", file.read_text(encoding="utf-8"))
     return " ".join((Source.read(file).resolve().description or (comment and comment[1]) or "").split())

@@ -1,10 +1,10 @@
-"""What a scenario may not exceed. docs/scenarios.md states the same figures."""
+"""Sets the limits that a scenario may not exceed. docs/scenarios.md states the same figures."""
 
 FILE_BYTES = 4_000_000
 PROFILE_BYTES = 50_000_000
 NESTING = 32
 VALUES = 500_000
-"""Per file with aliases expanded, and per scenario with `cig_defaults` spread."""
+"""This limit holds for each file with its aliases expanded, and for a scenario with `cig_defaults` spread."""
 EXTENDS = 16
 CIGS = 2_000
 TICKS = 100_000_000

@@ -1,4 +1,4 @@
-"""A scenario in a few lines, so that its author can see that it was read as meant."""
+"""Summarises a scenario in a few lines, so that its author can see that it was read as meant."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""A scenario that can travel: to a run folder, a stack or a worker."""
+"""Gathers a scenario with its files, to be copied to a run folder, a stack or a worker."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -30,7 +30,7 @@ def primary_mistakes(law: type[Law], cig: Cig, spec: Spec) -> Iterator[str]:
 
 
 def too_fast(what: str, rate: float, spec: Spec) -> Iterator[str]:
-    """Slow states are integrated explicitly, which is unstable beyond this whatever the grid does."""
+    """Yields a mistake if a pole at `rate` is too fast for the explicit integration of slow states."""
     if rate * (period := spec.communication.period) / spec.grid.steps_in(period) > 2:
         text = f"{what} has a pole at {rate:g}/s, too fast for steps of {spec.grid.step:g} s"
         yield f"{text}; slow it down, or give grid.step at most {0.1 / rate:.2g} s"

@@ -9,7 +9,7 @@ from gridchorus_wire.mistakes import shorten
 
 
 class Place(NamedTuple):
-    """Where a value was written."""
+    """Names the file, the line and the key at which a value was written."""
 
     source: str
     line: int = 0
@@ -31,7 +31,7 @@ class Problems:
     def __init__(self, earlier: Iterable[tuple[Place, str]] = ()) -> None:
         self._found: dict[Hashable, tuple[Place, str, set[Place]]] = {}
         self.count = 0
-        """Repeats included, so that a caller can tell whether some piece of work went well."""
+        """The count includes repeats, so that a caller can tell whether its last step added a problem."""
         for place, text in earlier:
             self.add(place, text)
 
@@ -40,7 +40,7 @@ class Problems:
         return tuple((place, text) for place, text, _ in self._found.values())
 
     def add(self, place: Place, text: str, same: Hashable = None) -> None:
-        """Problems with equal `text` and `same` are told once, wherever they are."""
+        """Records a problem. Those with equal `text` and `same` are reported once, wherever they are."""
         self.count += 1
         self._found.setdefault((same or place, text), (place, text, set()))[2].add(place)
         if len(self._found) >= limits.PROBLEMS:

@@ -16,7 +16,7 @@ _FAILED: Any = object()
 
 
 class Unreadable(Exception):
-    """A check needs a value that was reported as wrong already."""
+    """Is raised when a check needs a value that was reported as wrong already."""
 
 
 class Partial:
@@ -35,7 +35,7 @@ class Partial:
         return super().__getattribute__("_kind" if name == "__class__" else name)
 
     def __getattr__(self, name: str) -> Any:
-        """The class's own methods and constants work, as far as the values that they need were readable."""
+        """Returns the class's own methods and constants, which work if their values were readable."""
         kind = self._kind
         if is_dataclass(kind) and any(field.name == name for field in fields(kind)):
             raise Unreadable(name)
@@ -53,7 +53,7 @@ class Reader:
     def __init__(self, problems: Problems) -> None:
         self.problems = problems
         self.places: dict[KeyPath, Place] = {}
-        """Where the value of each setting was written."""
+        """This maps each setting to the place where its value was written."""
         self.work = 0
 
     def fail(self, node: Node, text: str) -> Any:
@@ -66,15 +66,15 @@ class Reader:
             raise node.place.error(TOO_MANY)
 
     def left_over(self, node: Node, key: str) -> bool:
-        """Whether a key that does not fit is to be dropped, not reported."""
+        """Tells whether a key that does not fit is to be dropped, not reported."""
         return False
 
     def removes(self, key: str, earlier: Stack) -> bool:
-        """Whether a null for a key that does not fit has something to remove."""
+        """Tells whether a null for a key that does not fit has something to remove."""
         return False
 
     def rivals(self, kind: type, key: str) -> Collection[str]:
-        """The keys that say the same as `key` in another way."""
+        """Returns the keys that say the same as `key` in another way."""
         return ()
 
     def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
@@ -136,7 +136,7 @@ class Reader:
         also: Collection[str] = (),
         read: Callable[[Setting, Stack], Any] | None = None,
     ) -> Any:
-        """`also` has keys that the caller deals with; `read` replaces the reading of each setting."""
+        """Reads a dataclass. The caller handles the keys in `also`, and may `read` each setting itself."""
         before, settings = self.problems.count, settings_of(kind)
         stacks, misspelt = self.by_key(kind, stack, [*settings, *also])
         values: dict[str, Any] = {}
@@ -174,7 +174,7 @@ class Reader:
         return _FAILED
 
     def by_key(self, kind: type, stack: Stack, known: list[str]) -> tuple[dict[str, Stack], set[str | None]]:
-        """The stack of each key, and the keys that unknown ones were probably meant to be."""
+        """Returns the stack of each key, and the keys that unknown ones were probably meant to be."""
         stacks: dict[str, Stack] = {}
         misspelt: set[str | None] = set()
         for node in stack:
@@ -240,7 +240,7 @@ class Reader:
         return tuple(values) if shape.kind is tuple else values
 
     def open_ended(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
-        """A union or `Any`, where what was written decides the type."""
+        """Reads a union or `Any`, where what was written decides the type."""
         last = stack[-1]
         if isinstance(last.value, str):
             stack = [last]
@@ -269,7 +269,7 @@ _EITHER = "use r with one of x and l, or for a load p and q"
 
 
 def _or_partial(shape: Shape, value: Any) -> Any:
-    """One wrong entry should not keep the others from being checked."""
+    """Returns a stand-in for a wrong entry, so that the other entries can still be checked."""
     return Partial(shape.kind, {}) if value is _FAILED and shape.is_record else value
 
 

@@ -1,4 +1,4 @@
-"""Numbers, units and truth values as people type them. Mistakes raise ValueError with cause and remedy."""
+"""Reads numbers, units and truth values as people type them. A mistake raises ValueError with its remedy."""
 
 import math
 import re
@@ -20,11 +20,11 @@ _SPELLINGS = {
 }
 _TIMES = {"min": 60, "h": 3600}
 _POWERS = ("W", "var", "VA", "Wh", "J", "bit/s")
-"""Units that commonly have the prefix M."""
+"""These units commonly have the prefix M."""
 
 
 def number(text: str, quantity: Quantity | None = None) -> float:
-    """The value in SI units. Without a quantity, any finite bare number."""
+    """Returns the value in SI units. Without a quantity, it accepts any finite bare number."""
     unit = quantity.unit if quantity else ""
     mantissa, exponent, suffix = _split(text, unit)
     shift, factor = _scale(suffix, unit) if suffix else (0, 1)
@@ -55,7 +55,7 @@ def truth(text: str) -> bool:
 
 
 def guess(text: str) -> bool | int | float | str:
-    """What an unquoted scalar is where a law's settings leave the type open."""
+    """Returns an unquoted scalar as the type that it looks like, for a setting that leaves its type open."""
     if text.lower() in ("true", "false"):
         return truth(text)
     if re.fullmatch(r"[-+]?[0-9]+", text):
@@ -83,7 +83,7 @@ def _split(text: str, unit: str) -> tuple[str, int, str]:
 
 
 def _scale(suffix: str, unit: str) -> tuple[int, int]:
-    """The power of ten and the factor that a typed unit stands for."""
+    """Returns the power of ten and the factor that a typed unit stands for."""
     if not unit:
         remedy = "so 5 % is 0.05" if suffix == "%" else f"so convert a value in {quote(suffix)} first"
         raise ValueError(f"this takes a bare number in SI units, {remedy}")

@@ -1,4 +1,4 @@
-"""The JSON Schema of scenario files, for editors.
+"""Builds the JSON Schema of scenario files, for editors.
 
 It describes one file as written, not a resolved scenario: any key may be inherited, so none is required.
 """
@@ -43,7 +43,7 @@ def _ref(name: str) -> _Schema:
 
 
 def _any_case(words: Iterable[str]) -> str:
-    """JSON Schema's patterns have no flag for letter case."""
+    """Returns a pattern for these words in any letter case, since JSON Schema has no flag for that."""
     either = (re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word) for word in words)
     return f"^(?:{'|'.join(either)})$"
 
@@ -127,7 +127,7 @@ def _record(kind: type, definitions: _Schema, name: str = "", /, **more: _Schema
 
 
 def _control(definitions: _Schema) -> _Schema:
-    """A shipped law's keys where the mapping names one; any keys where the law is inherited or a user's."""
+    """Returns a schema with a shipped law's keys, or with any keys if the law is inherited or a user's."""
     laws = [_record(find_law(law).Settings, definitions, law, law=_keywords([law])) for law in SHIPPED]
     names_shipped = {"required": ["law"], "properties": {"law": _keywords(SHIPPED)}}
     return {"anyOf": [*laws, {"type": "object", "not": names_shipped}]}

@@ -1,4 +1,4 @@
-"""What the settings' type annotations say, for the reader, the writer and the schema alike."""
+"""Interprets the settings' type annotations, for the reader, the writer and the schema alike."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from gridchorus_wire.units import Quantity
 
 class Shape(NamedTuple):
     kind: Any
-    """`float`, `tuple`, `Literal`, a dataclass, `Union`, ..."""
+    """The kind is a type such as `float`, `tuple`, `Literal`, `Union` or a dataclass."""
     args: tuple[Any, ...] = ()
     quantity: Quantity | None = None
     optional: bool = False
@@ -50,7 +50,7 @@ def shape_of(hint: Any) -> Shape:
 
 @cache
 def settings_of(kind: type) -> dict[str, Setting]:
-    """A dataclass's fields, by their keys in a file."""
+    """Returns a dataclass's fields, by their keys in a file."""
     hints = get_type_hints(kind, include_extras=True)
     return {
         field.name.removesuffix("_"): Setting(field.name, shape_of(hints[field.name]), field)
@@ -60,7 +60,7 @@ def settings_of(kind: type) -> dict[str, Setting]:
 
 
 def keys_within(shape: Shape, seen: frozenset[type] = frozenset()) -> set[str]:
-    """The keys of a dataclass and of all that it holds."""
+    """Returns the keys of a dataclass and of all that it holds."""
     if shape.is_record and shape.kind not in seen:
         settings = settings_of(shape.kind)
         return set(settings).union(*(keys_within(s.shape, seen | {shape.kind}) for s in settings.values()))

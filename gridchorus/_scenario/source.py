@@ -1,4 +1,4 @@
-"""A scenario's layers: the files that it extends, itself, and later changes."""
+"""Loads a scenario's layers: the files that it extends, its own file, and later changes."""
 
 import re
 import sys
@@ -22,7 +22,7 @@ _ASSIGNMENT = re.compile(r"""((?:[^=]*?(?<![^.])(?:"[^"]*"|'[^']*'))?[^=]*)=(.*)
 
 
 def shipped() -> dict[str, Path]:
-    """The scenarios that come with gridchorus, by name."""
+    """Returns the scenarios that come with gridchorus, by name."""
     package = Path(__file__).resolve().parent.parent
     folder = package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "scenarios"
     return dict(sorted((path.stem, path) for path in folder.glob("*.yaml")))
@@ -42,19 +42,19 @@ def load_spec(source: str | Path, changes: Sequence[str] = (), noted: list[str] 
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as read, before checking."""
+    """Holds a scenario as it was read, before it is checked."""
 
     name: str
-    """Stands where the scenario gives none."""
+    """This name is used if the scenario gives none."""
     stack: tuple[Node, ...]
     mistakes: tuple[tuple[Place, str], ...] = ()
-    """Met while parsing, and held back to be reported with the rest."""
+    """These mistakes were found while parsing, and will be reported with the rest."""
     notes: tuple[str, ...] = ()
-    """What had to be assumed about the files."""
+    """The notes say what had to be assumed about the files."""
     dropped: str = ""
-    """The nearest of the files that it extends that has expectations."""
+    """This names the nearest extended file that has expectations, which are not inherited."""
     changes: tuple[Node, ...] = ()
-    """The changes in `stack` whose effect the user has yet to be told of."""
+    """The user has yet to be told of the effect of these changes in `stack`."""
 
     @classmethod
     def read(cls, source: str | Path) -> "Source":
@@ -65,7 +65,7 @@ class Source:
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], name: str) -> "Source":
-        """From what a file would hold. Paths in it are relative to the working directory."""
+        """Reads a scenario from Python data. Its paths are relative to the working directory."""
         return _Loader().source(from_python(data, Place(name), Layer(0, Path.cwd())), name, None)
 
     def changed(self, changes: Mapping[str, object]) -> "Source":
@@ -177,7 +177,7 @@ def _mapping(root: Node) -> Node:
 
 
 def _find(name: str, folder: Path, place: Place, itself: Path | None = None) -> Path:
-    """A file in `folder`, else a shipped scenario, which a file may extend under its own name."""
+    """Returns a file in `folder`, or else a shipped scenario, which a file of the same name may extend."""
     file, known = folder / name, shipped()
     builtin = layers.keyword(name.removesuffix(".yaml"), known)
     try:

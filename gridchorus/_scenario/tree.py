@@ -1,4 +1,4 @@
-"""A scenario as it was written: text, lists and mappings that remember their place.
+"""Holds a scenario as it was written: text, lists and mappings that remember their place.
 
 Scalars stay text until the setting that takes them is known, so a bus may be called `01` or `no`.
 """
@@ -20,7 +20,7 @@ TOO_MANY = f"more than {limits.VALUES:,} values once aliases and cig_defaults ar
 
 
 class Layer(NamedTuple):
-    """One file, or one batch of changes."""
+    """A layer is one file, or one batch of changes."""
 
     rank: int
     """A layer of a higher rank overrides one of a lower."""
@@ -29,7 +29,7 @@ class Layer(NamedTuple):
 
 
 class Patch(NamedTuple):
-    """A value for a dotted key. Names may hold dots, so the key is split only as the names become known."""
+    """Holds a value for a dotted key. Names may hold dots, so it is split only as they become known."""
 
     key: str
     node: "Node"
@@ -41,7 +41,7 @@ class Node(NamedTuple):
     layer: Layer
     quoted: bool = False
     shared: bool = False
-    """Whether the value was written under `cig_defaults`."""
+    """This is true if the value was written under `cig_defaults`."""
 
     @property
     def has_keys(self) -> bool:
