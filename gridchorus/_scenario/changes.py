@@ -11,8 +11,9 @@ from gridchorus._scenario import layers
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.overrides import Shortfall, overridden_in_run, some_of
 from gridchorus._scenario.problems import Place
-from gridchorus._scenario.tree import Node
+from gridchorus._scenario.tree import Node, Patch
 from gridchorus_wire.mistakes import KeyPath
+from gridchorus_wire.notes import Note
 
 _Keys = tuple[str, ...]
 
@@ -35,17 +36,20 @@ class Origins:
         for keys, node in _values(change):
             found[self._shortfall(keys, node)].append(node.place.key)
         total = all(one and one.total for one in found)
-        return [
-            Shortfall(change.place._replace(key=some_of(keys) * (len(found) > 1)).say(one.text), total)
-            for one, keys in found.items()
-            if one
-        ]
+        key, notes = change.value.key if isinstance(change.value, Patch) else "", []
+        for one, parts in found.items():
+            if one:
+                place = change.place._replace(key=some_of(parts) if len(found) > 1 else "")
+                notes.append(Shortfall(Note(f"{key}: {one.text}", place.say(one.text)), total))
+        return notes
 
     def _shortfall(self, keys: _Keys, node: Node) -> Shortfall | None:
         paths = [path for place in _places_in(node) for path in self._paths.get(place, ())]
         # A null or an empty list does its work by clearing, whatever is written there afterwards.
         clears, partial = node.value in (None, []), None
         if _folded(keys[:1]) == ("cig_defaults",) and len(keys) > 1:
+            if not self._spec.cigs:
+                return Shortfall("it has no effect, since there are no CIGs", True)
             reached = {path[1] for path in paths}
             own = {
                 name: self._places.get(_folded(("cigs", name, *keys[1:])))

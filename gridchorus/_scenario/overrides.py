@@ -16,6 +16,7 @@ from gridchorus_plant.controls import control_for
 from gridchorus_plant.state import State
 from gridchorus_wire.communication import Edge, Faults
 from gridchorus_wire.mistakes import KeyPath, shorten
+from gridchorus_wire.patches import leaves
 from gridchorus_wire.units import first_tick, time_of
 
 _LINK_KEYS = (*settings_of(Faults), "per_link")
@@ -38,8 +39,8 @@ def overridden_in_run(spec: Spec, paths: Sequence[KeyPath]) -> Shortfall | None:
     section, part, key = (*paths[0], None, None)[:3]
     if section == "events" and isinstance(part, int) and key != "at" and spec.too_late(spec.events[part]):
         return Shortfall("it has no effect, since that event comes after the last tick", True)
-    if section == "cigs" and key == "control":
-        return _overridden_by_primary(spec, paths)
+    if section in ("cigs", "agents") and key == "control":
+        return _overridden_by_events(spec, paths) or _overridden_by_primary(spec, paths)
     on_links = section == "communication" and part in _LINK_KEYS
     if not (on_links or (section == "grid" and part in spec.grid.devices())):
         return None
@@ -74,11 +75,26 @@ def _overridden_on_links(spec: Spec, other: Spec, for_all: bool) -> Shortfall | 
     return Shortfall(f"it does not reach the links from {missed}, where {cause}", False)
 
 
+def _overridden_by_events(spec: Spec, paths: Sequence[KeyPath]) -> Shortfall | None:
+    """A law's setting is never in force where `set_control` replaces it from time 0 to the end."""
+    missed = {str(name): ".".join(map(str, keys)) for _, name, _, *keys in paths}
+    for state in _in_force(spec):
+        missed = {
+            name: key for name, key in missed.items() if key in dict(leaves(state.settings.get(name, {})))
+        }
+        if not missed:
+            return None
+    cause = "an event at time 0 takes its place"
+    if len(missed) == len(paths):
+        return Shortfall(f"it has no effect, since {cause}", True)
+    return Shortfall(f"it does not reach {some_of(list(missed))}, where {cause}", False)
+
+
 def _overridden_by_primary(spec: Spec, paths: Sequence[KeyPath]) -> Shortfall | None:
     """A law's setting may serve its primary control, whose parameters a CIG's `primary` can replace."""
     missed, unread = [], True
     for _, name, _, *keys in paths:
-        if not (cig := spec.cigs[str(name)]).primary:
+        if not ((cig := spec.cigs.get(str(name))) and cig.primary):
             continue
         law = find_law(cig.control.law)
         try:

@@ -9,14 +9,15 @@ from gridchorus._scenario import Source
 
 RING = [["cig1", "cig2"], ["cig2", "cig3"], ["cig3", "cig4"], ["cig4", "cig1"]]
 AT_ZERO = {"at": 0, "do": "set_load", "load": "load1", "r": 4, "x": 1}
-VSM = {"cig_defaults": {"primary": {"kind": "dvoc", "droop": 1e-4}}}
+RETUNED = {"at": 0, "do": "set_control", "agent": "cig2", "settings": {"frequency": {"coupling": 2}}}
+DVOC = {"cig_defaults": {"primary": {"kind": "dvoc", "droop": 1e-4}}}
 PLAYED = {"profiles": [{"file": "p.csv", "column": "p", "load": "load1", "key": "p"}]}
 BY_POWER = {"grid": {"loads": {"load1": {"p": 3e4, "q": 1.1e4}}}}
 
 
 def notes(base, *changes):
     noted = []
-    Source.from_data({"extends": "case1"} | base, "test").with_options(changes).resolve(noted)
+    Source.from_data({"extends": "case1", "expect": []} | base, "test").with_options(changes).resolve(noted)
     return noted
 
 
@@ -42,6 +43,8 @@ def folder(tmp_path, monkeypatch):
         ({}, ["grid.loads.load1.r=2", "grid.loads.load1={p: 1e4}"], "load1.r=2: it has no effect"),
         ({}, ["cig_defaults.rating=5e4", "cig_defaults.rating=6e4"], "=5e4: it has no effect, since another"),
         ({}, ["grid.loads={}"], "no effect, since mappings merge"),
+        ({"events": [RETUNED]}, ["cigs.cig2.control.frequency.coupling=3"], "no effect, since an event"),
+        ({"events": [RETUNED]}, ["cig_defaults.control.frequency.coupling=3"], "does not reach cig2, where"),
         ({"duration": 10}, ["events.0.r=2"], "no effect, since that event comes after the last tick"),
         ({"events": [AT_ZERO]}, ["grid.loads.load1.r=2"], "no effect, since a profile or an event at time 0"),
         (PLAYED | BY_POWER, ["grid.loads.load1.p=12345.6"], "no effect, since a profile"),
@@ -62,7 +65,7 @@ def folder(tmp_path, monkeypatch):
         ),
         ({"events": [{"at": 0, "do": "set_link", "delay": 0.1}]}, ["communication.delay=0"], "no effect"),
         ({"extends": "pogaku"}, ["communication.delay=1"], "no effect, since there are no links"),
-        ({"extends": "pogaku"} | VSM, ["cigs.cig1.control.p_droop=2e-4"], "no effect, since `primary`"),
+        ({"extends": "pogaku"} | DVOC, ["cigs.cig1.control.p_droop=2e-4"], "no effect, since `primary`"),
     ],
 )
 def test_an_overridden_change_is_told(base, changes, told):
