@@ -16,9 +16,9 @@ def parallel_env(
     reward: Callable[[str, Mapping[str, Measurement]], float] | None = None,
     ticks: int = 1,
 ) -> Any:
-    """Each CIG is an agent that sees its own measurement and inbox, and adds to its law's setpoints.
+    """Returns an environment in which each agent sees its measurement and inbox, and adds to its commands.
 
-    `reward` gets an agent's name and the true measurements of all CIGs. One step lasts `ticks` ticks.
+    `reward` gets an agent's name and the true measurements of all agents. One step lasts `ticks` ticks.
     """
     import_extra("pettingzoo", "rl")
     from gridchorus._api.environment import Environment

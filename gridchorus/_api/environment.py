@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
+from statistics import fmean
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
-from msgspec.structs import astuple
+from gymnasium.utils.seeding import np_random
+from msgspec.structs import asdict
 from pettingzoo import ParallelEnv
 
 from gridchorus._api.run import Run
@@ -14,13 +16,12 @@ from gridchorus._errors import InputError
 from gridchorus._results.table import Floats
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec
-from gridchorus_agents.registry import find_law
-from gridchorus_wire.messages import Measurement, Setpoints
+from gridchorus_plant.ports import Port
+from gridchorus_wire.messages import Commands, Measurement, Setpoints
 from gridchorus_wire.mistakes import unknown
 
 Reward = Callable[[str, Mapping[str, Measurement]], float]
 
-_OWN = ("running", "f", "v", "p", "q", "limited")
 _FAR_OUT = 100.0
 """The default reward is never below minus this, and divergence earns that for every step that is left."""
 
@@ -30,29 +31,38 @@ class Environment(ParallelEnv):  # type: ignore[misc]
     render_mode = None
 
     def __init__(self, spec: Spec, reward: Reward | None, ticks: int) -> None:
-        if not isinstance(ticks, int) or ticks < 1:
-            raise InputError(f"ticks is {ticks!r}; give a whole number of 1 or more")
-        self._spec, self._reward, self._ticks, self._seed = spec, reward, ticks, spec.seed
-        self.possible_agents, self.agents = list(spec.cigs), list[str]()
+        self._spec, self._reward, self._ticks = spec, reward, _whole("ticks", ticks, 1)
+        self.possible_agents, self.agents = list(spec.all_agents), list[str]()
         edges = dict.fromkeys(spec.communication.edges)
         for _, _, state in spec.history():
             edges |= dict.fromkeys(state.graph.links)
         self.observed: dict[str, list[str]] = {}
-        """What each entry of an agent's observation is."""
+        """Names the entries of each agent's observation."""
         self._places: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {}
-        for name, cig in spec.cigs.items():
-            labels = self.observed[name] = [*_OWN, *["charge"] * bool(cig.battery)]
-            self._places[name] = {}
+        """Says for each agent where the entries on each neighbour begin, and which fields they hold."""
+        self._readings: dict[str, list[tuple[str, float, float]]] = {}
+        """Holds the readings of each agent, with the nominal value and the scale of each."""
+        self._scales: dict[str, dict[str, float]] = {}
+        """Says for each agent what an action of 1 adds to each of its commands."""
+        grid, plant = spec.grid, SteppedRun(spec).simulation.plant
+        self._bands = {"rad/s": math.tau * grid.bands.frequency, "V": grid.bands.voltage * grid.voltage}
+        for name, port in plant.ports.items():
+            rated = port.device and plant.network.parts[port.device].device.rated_power
+            rating = rated or spec.formers_rating or 1.0
+            units = self._bands | {"W": rating, "var": rating}
+            self._scales[name] = {key: units.get(one.unit, 1.0) for key, one in port.commands.items()}
+            usual = {"omega": (grid.omega, math.tau), "v": (grid.voltage, grid.voltage)}
+            usual |= {"p": (0, rating), "q": (0, rating)}
+            self._readings[name] = [(key, *usual.get(key, (0, 1))) for key in port.readings]
+            labels = ["running", *("f" if key == "omega" else key for key in port.readings)]
+            self.observed[name], self._places[name] = labels, {}
             for sender in (sender for sender, receiver in edges if receiver == name):
-                fields = tuple(find_law(spec.cigs[sender].control.law).fields)
-                self._places[name][sender] = len(labels), fields
-                labels += [f"{sender}.{key}" for key in ("heard", "age", *fields)]
+                self._places[name][sender] = len(labels), tuple(spec.fields_of(sender))
+                labels += [f"{sender}.{key}" for key in ("heard", "age", *spec.fields_of(sender))]
         self.observation_spaces = {
             name: Box(-np.inf, np.inf, (len(labels),), np.float64) for name, labels in self.observed.items()
         }
-        self.action_spaces = {name: Box(-1, 1, (4,), np.float32) for name in spec.cigs}
-        bands = math.tau * spec.grid.bands.frequency, spec.grid.bands.voltage * spec.grid.voltage
-        self._scales = {name: (*bands, cig.rating, cig.rating) for name, cig in spec.cigs.items()}
+        self.action_spaces = {name: Box(-1, 1, (len(one),), np.float32) for name, one in self._scales.items()}
         self._run: SteppedRun | None = None
 
     def observation_space(self, agent: str) -> Any:
@@ -64,11 +74,14 @@ class Environment(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: object = None
     ) -> tuple[dict[str, Floats], dict[str, Any]]:
-        """Without a seed, the first episode has the scenario's, and each later one the next number."""
-        if seed is not None and seed < 0:
-            raise InputError(f"the seed is {seed}; give zero or more")
-        self._seed = int(seed) if seed is not None else self._seed + (self._run is not None)
-        self._run = run = SteppedRun(self._spec, self._seed % 2**63)
+        """Begins an episode. A seed is that episode's, and seeds the draw of the later episodes' seeds."""
+        if seed is None and self._run:
+            seed = int(self._seeds.integers(2**63))
+        else:
+            seed = self._spec.seed if seed is None else _whole("the seed", seed, 0)
+            self._seeds: np.random.Generator = np_random(seed)[0]
+        self._run = run = SteppedRun(self._spec, seed % 2**63)
+        self._added: dict[tuple[str, str], tuple[float, float]] = {}
         self.agents = list(self.possible_agents)
         self._seen = {name: np.zeros(len(labels)) for name, labels in self.observed.items()}
         self._said_at: dict[tuple[str, str], int] = {}
@@ -78,13 +91,11 @@ class Environment(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not (run := self._run) or not self.agents:
             raise InputError("no episode is going on; call reset")
-        offsets, plant = (
-            {name: self._offset(name, action) for name, action in actions.items()},
-            run.simulation.plant,
-        )
+        offsets = {name: self._offset(name, action) for name, action in actions.items()}
+        plant = run.simulation.plant
         for _ in range(self._ticks):
-            held = {name: astuple(plant.ports[name].held) for name in offsets}
-            run.integrate({name: _sum(held[name], offset) for name, offset in offsets.items()})
+            playing = offsets.keys() & run.simulation.measured.keys()
+            run.integrate({name: self._shifted(plant.ports[name], offsets[name]) for name in playing})
             if run.ending:
                 break
             self._play_round(run)
@@ -95,7 +106,7 @@ class Environment(ParallelEnv):  # type: ignore[misc]
         elif status == "diverged":
             rewards = dict.fromkeys(names, -_FAR_OUT * (1 + (self._spec.ticks - plant.tick) // self._ticks))
         else:
-            rewards = {name: self._default_reward(name, true[name]) for name in names}
+            rewards = self._default_rewards(true)
         if status:
             self._note(true)
         observations, self.agents = self._observe(run), [] if status else names
@@ -104,7 +115,7 @@ class Environment(ParallelEnv):  # type: ignore[misc]
         return observations, rewards, *ended, infos
 
     def result(self) -> Run:
-        """The episode so far."""
+        """Returns the episode so far."""
         if not self._run:
             raise InputError("no episode has begun; call reset")
         return Run._of(self._run.result())
@@ -127,18 +138,12 @@ class Environment(ParallelEnv):  # type: ignore[misc]
                     ]
 
     def _note(self, measured: Mapping[str, Measurement]) -> None:
-        grid = self._spec.grid
         for name, now in measured.items():
-            rating = self._spec.cigs[name].rating
             own = [
-                1,
-                (now.omega - grid.omega) / math.tau,
-                now.v / grid.voltage - 1,
-                now.p / rating,
-                now.q / rating,
+                ((now.readings[key] if key in now.readings else getattr(now, key)) - nominal) / scale
+                for key, nominal, scale in self._readings[name]
             ]
-            own += [now.limited] if now.charge is None else [now.limited, now.charge]
-            self._seen[name][: len(own)] = own
+            self._seen[name][: 1 + len(own)] = 1, *own
 
     def _observe(self, run: SteppedRun) -> dict[str, Floats]:
         tick, period, observations = run.simulation.plant.tick, self._spec.communication.period, {}
@@ -149,25 +154,42 @@ class Environment(ParallelEnv):  # type: ignore[misc]
             seen[[0, *(place for place, _ in self._places[name].values())]] = 0
         return observations
 
-    def _offset(self, name: str, action: Any) -> list[float]:
-        if name not in self._scales:
+    def _offset(self, name: str, action: Any) -> dict[str, float]:
+        if (scales := self._scales.get(name)) is None:
             raise InputError(unknown("agent", str(name), self._scales))
         values = np.asarray(action, dtype=float)
-        if values.shape != (4,) or not np.isfinite(values).all():
-            raise InputError(
-                f"the action of {name} is {action!r}; give four finite numbers, for ω, V, P and Q"
-            )
-        return [
-            min(max(x, -1.0), 1.0) * scale
-            for x, scale in zip(values.tolist(), self._scales[name], strict=True)
-        ]
+        if values.shape != (len(scales),) or not np.isfinite(values).all():
+            wanted = f"a finite number for each of {', '.join(scales)}" if scales else "[], or leave it out"
+            raise InputError(f"the action of {name} is {action!r}; give {wanted}")
+        pairs = zip(values.tolist(), scales.items(), strict=True)
+        return {key: min(max(x, -1.0), 1.0) * scale for x, (key, scale) in pairs}
 
-    def _default_reward(self, name: str, now: Measurement) -> float:
-        grid, (omega_band, v_band, _, _) = self._spec.grid, self._scales[name]
-        errors = (now.omega - grid.omega) / omega_band, (now.v - grid.voltage) / (v_band or grid.voltage)
-        return -min(errors[0] ** 2 + errors[1] ** 2, _FAR_OUT)
+    def _shifted(self, port: Port, offset: dict[str, float]) -> Commands:
+        """Returns the commands that the agent's controller asks for, plus the action."""
+        if port.takes_setpoints:
+            return Setpoints(**{key: value + offset[key] for key, value in asdict(port.held).items()})
+        shifted = {}
+        for key, held in port.held_commands.items():
+            # A command that the controller left out still holds the last action, which must not add up.
+            asked, given = self._added.get((port.name, key), (held, held))
+            asked = asked if held == given else held
+            shifted[key] = asked + offset[key]
+            self._added[port.name, key] = asked, shifted[key]
+        return shifted
+
+    def _default_rewards(self, true: Mapping[str, Measurement]) -> dict[str, float]:
+        """Returns each agent's reward. One that measures no ω and V gets the mean of the others'."""
+        grid, own = self._spec.grid, {}
+        for name, now in true.items():
+            omega_error = (now.omega - grid.omega) / self._bands["rad/s"]
+            v_error = (now.v - grid.voltage) / (self._bands["V"] or grid.voltage)
+            if not math.isnan(cost := omega_error**2 + v_error**2):
+                own[name] = -min(cost, _FAR_OUT)
+        return dict.fromkeys(true, fmean(own.values() or [0.0])) | own
 
 
-def _sum(held: tuple[float, ...], offset: list[float]) -> Setpoints:
-    omega, v, p, q = (a + b for a, b in zip(held, offset, strict=True))
-    return Setpoints(omega=omega, v=v, p=p, q=q)
+def _whole(name: str, value: Any, least: int) -> int:
+    """Returns a whole number of any numeric type, such as numpy's, as an int."""
+    if isinstance(value, int | float | np.integer | np.floating) and value % 1 == 0 and value >= least:
+        return int(value)
+    raise InputError(f"{name} is {value!r}; give a whole number of {least} or more")

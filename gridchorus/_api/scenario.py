@@ -39,7 +39,7 @@ class Scenario:
 
     def __getstate__(self) -> tuple[Source, dict[str, Any]]:
         """A law from a file cannot be pickled by name, so a copy is read anew from what was written."""
-        laws = {cig.control.law for cig in self._spec.cigs.values()}
+        laws = {agent.control.law for agent in self._spec.all_agents.values()}
         return self._source, {name: DEFINED[name] for name in laws & DEFINED.keys()}
 
     def __setstate__(self, state: tuple[Source, dict[str, Any]]) -> None:
@@ -48,13 +48,13 @@ class Scenario:
         self._spec = self._source.resolve()
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, as `--set` does: `{"communication.loss": 0.3}`."""
+        """Returns a copy with dotted keys changed, as `--set` does: `{"communication.loss": 0.3}`."""
         copy = object.__new__(Scenario)
         copy._use(replace(self._source, changes=()).changed(changes))
         return copy
 
     def to_yaml(self) -> str:
-        """The scenario fully resolved, as a file would hold it."""
+        """Returns the scenario fully resolved, as a file would hold it."""
         return dump_spec(self._spec)
 
     def run(
@@ -88,17 +88,17 @@ class Scenario:
         return Run._of(simulate(self._spec))
 
     def start(self) -> "Simulation":
-        """A run at time 0, to be stepped."""
+        """Returns a run at time 0, to be stepped."""
         from gridchorus._api.simulation import Simulation
 
         return Simulation(self._spec)
 
     def steady(self, at: float | None = None) -> SteadyState:
-        """Where it settles under all that has happened by the time `at`, or by its end."""
+        """Returns where it settles under all that has happened by the time `at`, or by its end."""
         return steady_state(self._spec, at)
 
     def modes(self, at: float | None = None) -> Modes:
-        """The linear model about that steady state, and whether it is stable."""
+        """Returns the linear model about the steady state at the time `at`, and whether it is stable."""
         return modes(self._spec, at)
 
     def _use(self, source: Source) -> None:

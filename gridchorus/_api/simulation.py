@@ -3,22 +3,23 @@
 import copy
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
-from msgspec.structs import astuple
+from msgspec.structs import asdict
 
 from gridchorus._api.run import Run
 from gridchorus._errors import InputError
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, check_event
-from gridchorus_wire.messages import Measurement, Setpoints
+from gridchorus_wire.messages import Commands, Measurement, Setpoints
 from gridchorus_wire.mistakes import unknown
 from gridchorus_wire.units import first_tick
 
 
 class Simulation:
-    """What `Scenario.start` gives. It holds nothing but memory, so using it in `with` is optional."""
+    """A run that is stepped tick by tick. It holds nothing but memory, so `with` is optional."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._run = spec, SteppedRun(spec)
@@ -35,7 +36,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        """Of the tick that `step` plays next."""
+        """The time of the tick that `step` plays next."""
         return self._run.simulation.plant.time
 
     @property
@@ -45,7 +46,7 @@ class Simulation:
 
     @property
     def measurements(self) -> dict[str, Measurement]:
-        """What each CIG's sensors truly read now."""
+        """The true measurement of each agent at this time."""
         return self._run.simulation.plant.measure()
 
     def apply(self, event: Mapping[str, Any]) -> None:
@@ -64,21 +65,21 @@ class Simulation:
             raise InputError(str(error)) from None
         self._spec = replace(self._spec, events=(*self._spec.events, checked))
 
-    def step(self, setpoints: Mapping[str, Setpoints] | None = None) -> None:
-        """Plays one tick. `setpoints` replace what the laws of those CIGs ask for in it."""
+    def step(self, setpoints: Mapping[str, Commands] | None = None) -> None:
+        """Plays one tick. `setpoints` replace what the controllers of those agents ask for in it."""
         self._refuse_if_done()
         overrides = {name: self._checked(name, given) for name, given in (setpoints or {}).items()}
         self._run.play_round()
         self._run.integrate(overrides)
 
     def copy(self) -> Self:
-        """It goes on exactly as this one would, and on its own."""
+        """Returns a simulation that goes on exactly as this one would, and on its own."""
         new = copy.copy(self)
         new._run = self._run.copy()
         return new
 
     def result(self) -> Run:
-        """The run so far. Before the end its status is `interrupted`, and stepping may go on."""
+        """Returns the run so far. Before the end its status is `interrupted`, and stepping may go on."""
         return Run._of(self._run.result())
 
     def _refuse_if_done(self) -> None:
@@ -87,13 +88,19 @@ class Simulation:
                 f"the run is over: {ending[1] or f'it lasts {self.time:g} s'}; check `done` first"
             )
 
-    def _checked(self, name: str, given: Setpoints) -> Setpoints:
-        if name not in self._spec.cigs:
-            raise InputError(unknown("CIG", str(name), self._spec.cigs))
-        try:
-            omega, v, p, q = map(float, astuple(given))
-        except (TypeError, ValueError):
-            omega = v = p = q = math.nan
-        if not (isinstance(given, Setpoints) and math.isfinite(omega + v + p + q)):
-            raise InputError(f"{name} is given {given!r}; give gridchorus_agents.Setpoints of finite numbers")
-        return Setpoints(omega=omega, v=v, p=p, q=q)
+    def _checked(self, name: str, given: Any) -> Commands:
+        ports = self._run.simulation.plant.ports
+        if (port := ports.get(name)) is None:
+            raise InputError(unknown("agent", str(name), ports))
+        if isinstance(given, Setpoints if port.takes_setpoints else Mapping):
+            with suppress(TypeError, ValueError):
+                items = asdict(given) if isinstance(given, Setpoints) else given
+                values = {key: float(value) for key, value in items.items()}
+                if values.keys() <= port.commands.keys() and all(map(math.isfinite, values.values())):
+                    return Setpoints(**values) if port.takes_setpoints else values
+        if not port.commands:
+            raise InputError(f"{name} has no device that takes commands; leave it out")
+        wanted = (
+            "gridchorus_agents.Setpoints" if port.takes_setpoints else f"a dict of {', '.join(port.commands)}"
+        )
+        raise InputError(f"{name} is given {given!r}; give {wanted}, with finite numbers")

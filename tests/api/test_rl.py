@@ -77,6 +77,23 @@ def test_diverging_ends_the_episode_and_does_not_pay():
         env.step({})
 
 
+def test_later_episodes_draw_their_seeds_as_gymnasium_does():
+    def episodes(seed):
+        found = []
+        for given in (seed, None, None):
+            env.reset(seed=given)
+            found.append(env._run.simulation.plan.links.seed)
+        return found
+
+    env = parallel_env(FAULTY, ticks=np.int64(2))
+    assert episodes(None) == episodes(FAULTY._spec.seed)
+    assert episodes(np.uint8(7)) == [7, *np.random.default_rng(7).integers(2**63, size=2)]
+    assert len({seed for first in range(3) for seed in episodes(first)}) == 9
+    for wrong in (-1, 1.5, "1"):
+        with pytest.raises(InputError, match="give a whole number"):
+            env.reset(seed=wrong)
+
+
 def test_mistakes(monkeypatch):
     env = parallel_env(FAULTY)
     env.reset()

@@ -71,7 +71,7 @@ def test_setpoints_override_one_law():
         (lambda sim: sim.apply(CUT | {"at": 0}), "leave `at` out"),
         (lambda sim: sim.apply(CUT | {"at": 3}), "after the last tick"),
         (lambda sim: sim.apply("heal"), "an event is a mapping"),
-        (lambda sim: sim.step({"cig9": Setpoints(omega=314)}), "unknown CIG"),
+        (lambda sim: sim.step({"cig9": Setpoints(omega=314)}), "unknown agent"),
         (lambda sim: sim.step({"cig1": Setpoints(omega=np.nan)}), "finite numbers"),
         (lambda sim: sim.step({"cig1": (314, 400, 0, 0)}), "Setpoints"),
     ],
@@ -119,7 +119,7 @@ def test_a_class_is_a_law_and_stays_the_one_that_was_given(tmp_path):
     assert "ZeroDivisionError" in first.changed({"duration": 6}).simulate().summary["message"]
     with pytest.raises(InputError, match=r"Hold exists only in this process"):
         first.run(tmp_path / "no", transport="mqtt")
-    assert first.run(tmp_path / "run").passed and not (tmp_path / "no").exists()
+    assert first.run(tmp_path / "run").status == "completed" and not (tmp_path / "no").exists()
 
 
 def test_such_a_law_travels_with_its_scenario(tmp_path):
