@@ -9,7 +9,7 @@ import click
 
 
 def seconds(text: str) -> float:
-    """The type of an option that is a time, with a unit or without."""
+    """Reads an option that is a time, with a unit or without."""
     from gridchorus._scenario.scalars import number
     from gridchorus_wire.units import Quantity
 
@@ -60,7 +60,7 @@ def transport_option(default: str) -> Callable[[Callable[..., Any]], Callable[..
 
 
 def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Hands the command one `options` in their place."""
+    """Adds the options of every study to a command, which gets them as one `options`."""
 
     @click.option("--out", type=click.Path(path_type=Path), help=_STUDY_FOLDER)
     @force_option

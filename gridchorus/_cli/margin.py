@@ -1,7 +1,6 @@
 """`gridchorus margin`."""
 
 import json
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import click
@@ -25,9 +24,11 @@ if TYPE_CHECKING:
     "--at",
     type=_options.seconds,
     metavar="SECONDS",
-    help="With --stable: as for `modes`.  [default: the end]",
+    help="With --stable: the time of the operating point.  [default: the end]",
 )
-@click.option("--points", type=click.IntRange(2, 10_000), default=33, show_default=True, help="Of the scan.")
+@click.option(
+    "--points", type=click.IntRange(2, 10_000), default=33, show_default=True, help="Values to scan."
+)
 @_options.seeds_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, in SI units.")
 @_options.set_option
@@ -45,21 +46,13 @@ def command(
 ) -> None:
     """Find the ranges of one key over which a scenario's expectations hold."""
     from gridchorus._results.wording import listed
+    from gridchorus._scenario import Source
     from gridchorus._studies.margin import PLOT, margin
-    from gridchorus._studies.plots import margin_figure
-    from gridchorus._studies.ranges import read_ranges
 
     if len(vary) > 1:
         raise InputError("margin varies one key; for several, use `gridchorus sweep`")
-    if (at is not None and not stable) or (seeds and stable):
-        raise InputError("--at goes with --stable, and --seeds without it; leave one out")
-    source, (range_,) = read_ranges(scenario, changes, vary)
-    result = margin(source, range_, points, seeds, stable, at, options)
-    margin_figure(result, source.name, stable).savefig(result.folder / PLOT, dpi=130)
-
-    gap = max(b - a for a, b in pairwise(result.scanned))
-    resolution = max((b - a for a, b in result.edges), default=None)
-    seeds = max(map(len, result.outcomes.values()))
+    result = margin(Source.read(scenario).with_options(changes), vary[0], points, seeds, stable, at, options)
+    range_, gap, resolution, seeds = result.range, result.scan_gap, result.resolution, result.seeds
     if as_json:
         found = {"holds": result.holds, "key": range_.key, "scan_gap": gap, "resolution": resolution}
         found |= {"seeds": seeds, "undecided": list(result.undecided), "plot": str(result.folder / PLOT)}

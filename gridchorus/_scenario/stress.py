@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from gridchorus_wire.units import Period, Positive, Quantity, Seconds
 
 FaultKind = Literal[
-    "cut_link", "cut_one_way", "partition", "kill_agent", "loss", "delay", "jamming", "tamper"
+    "cut_link", "cut_one_way", "partition", "kill_agent", "loss", "delay", "jamming", "tamper", "pause_agent"
 ]
 _Share = Annotated[float, Quantity("%", positive=True, maximum=1.0)]
 
@@ -29,7 +29,7 @@ class Stress:
     to: Seconds
     """Every fault is over by then."""
     at_most: Annotated[int, Quantity(minimum=1, maximum=100)] = 3
-    """Faults in one schedule."""
+    """One schedule has at most this many faults."""
     faults: tuple[FaultKind, ...] | None = None
-    """If left out, every kind that the scenario has something for."""
+    """By default, every kind but `pause_agent` comes if the scenario has something for it."""
     limits: FaultLimits = field(default_factory=FaultLimits)

@@ -19,7 +19,7 @@ class _Entry(Outcome, kw_only=True):
     point: str
     study: str = ""
     version: str = "0.1.0"
-    """Of gridchorus. The first release did not write it."""
+    """The version of gridchorus. The first release did not write it."""
 
 
 class Journal:
@@ -29,7 +29,7 @@ class Journal:
         """`study` is a digest of what a search was asked, or those of all the tasks of a sweep."""
         self.folder, self._file, self._study, self._outputs = folder, folder / JOURNAL, study, outputs
         self.outcomes: dict[str, Outcome] = {}
-        """By the digest of the task."""
+        """Holds each finished outcome under the digest of its task."""
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if not self._file.exists() and any(folder.iterdir()):

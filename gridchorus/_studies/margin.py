@@ -1,4 +1,4 @@
-"""The ranges of one key over which a scenario holds: a scan, and then bisection of each edge."""
+"""Finds the ranges of one key over which a scenario holds, by a scan and then bisection of each edge."""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +7,15 @@ from pathlib import Path
 
 from gridchorus._errors import InputError
 from gridchorus._scenario import Source
-from gridchorus._studies.ranges import RANDOM, Range, seeded_jobs
-from gridchorus._studies.runner import Job, Options, search_in
+from gridchorus._studies.plots import margin_figure
+from gridchorus._studies.ranges import RANDOM, Range, read_ranges, seeded_jobs
+from gridchorus._studies.runner import Job, Options, say_if_alike, search_in
 from gridchorus._studies.tasks import Outcome, Task, digest
 
 PLOT = "margin.png"
 _HALVINGS = 5
 _MOST_ROUNDS = 200
-"""Of delay, that get a point of the scan each."""
+"""Up to this many rounds of delay, each number of rounds gets a point of the scan."""
 
 
 @dataclass
@@ -23,21 +24,35 @@ class Margin:
     range: Range
     scanned: list[float]
     outcomes: dict[float, list[Outcome]]
-    """For each value that was tried, in order, and each seed."""
+    """Holds the outcome of each seed for each value that was tried, in rising order."""
 
     def holds_at(self, value: float) -> bool:
         return all(outcome.passed for outcome in self.outcomes[value])
 
     @property
     def holds(self) -> list[tuple[float, float]]:
-        """Each end is a value that was tried, and held."""
+        """The ranges that hold. Each end is a value that was tried."""
         runs = ([*values] for held, values in groupby(self.outcomes, self.holds_at) if held)
         return [(values[0], values[-1]) for values in runs]
 
     @property
     def edges(self) -> list[tuple[float, float]]:
-        """Neighbouring values, of which one holds and the other does not."""
+        """The pairs of neighbouring values of which one holds and the other does not."""
         return [(a, b) for a, b in pairwise(self.outcomes) if self.holds_at(a) != self.holds_at(b)]
+
+    @property
+    def scan_gap(self) -> float:
+        """The widest gap between two values of the scan."""
+        return max(b - a for a, b in pairwise(self.scanned))
+
+    @property
+    def resolution(self) -> float | None:
+        """The width of the widest edge, if there is an edge."""
+        return max((b - a for a, b in self.edges), default=None)
+
+    @property
+    def seeds(self) -> int:
+        return max(map(len, self.outcomes.values()))
 
     @property
     def undecided(self) -> dict[float, str]:
@@ -48,14 +63,17 @@ class Margin:
 
 def margin(
     source: Source,
-    range_: Range,
+    vary: str,
     points: int,
     seeds: int | None,
     stable: bool,
     at: float | None,
     options: Options,
 ) -> Margin:
-    """With `stable`, a value holds if `modes` says so at the time `at`; otherwise if its runs pass."""
+    """Searches `KEY=LOW:HIGH`. A value holds if its runs pass or, with `stable`, if `modes` says so."""
+    if (at is not None and not stable) or (seeds and stable):
+        raise InputError("--at goes with --stable, and --seeds without it; leave one out")
+    (range_,) = read_ranges(source, [vary])
 
     def jobs(value: float) -> list[Job]:
         spec = source.changed({range_.key: value}).resolve()
@@ -92,4 +110,7 @@ def margin(
             for _ in range(_HALVINGS):
                 middles = {range_.between(a, b, 0.5) for a, b in result.edges} - result.outcomes.keys()
                 attempt({value: jobs(value) for value in sorted(middles)})
+    say_if_alike([[group[0] for group in result.outcomes.values()]], range_.key)
+    figure = margin_figure(result.outcomes, result.holds, range_, source.name, stable)
+    figure.savefig(result.folder / PLOT, dpi=130)
     return result

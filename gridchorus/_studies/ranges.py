@@ -12,6 +12,7 @@ from gridchorus._scenario.shapes import DERIVED
 from gridchorus._studies.runner import Job, say
 from gridchorus._studies.sweep.axes import NUMBER, OPTION
 from gridchorus._studies.tasks import Task
+from gridchorus._studies.variants import variants
 from gridchorus_wire.mistakes import KeyPath
 
 _RANGE = re.compile(rf"\s*({NUMBER})\s*([^:]*?)\s*:\s*({NUMBER})\s*([^:]*?)\s*")
@@ -27,10 +28,10 @@ class Range:
     key: str
     low: float
     high: float
-    """In SI units."""
+    """Both ends are in SI units."""
     whole: bool
     current: float | None
-    """What the scenario has, if that is one value."""
+    """The value that the scenario has, or None if its CIGs differ or it has none."""
 
     @property
     def logarithmic(self) -> bool:
@@ -40,45 +41,38 @@ class Range:
         return self.snap(a * (b / a) ** part if self.logarithmic else a + (b - a) * part)
 
     def snap(self, value: float) -> float:
-        """With no more digits than the width of the range calls for."""
+        """Rounds a value to the digits that the width of the range calls for."""
         if self.whole:
             return round(value)
         width = value if self.logarithmic else self.high - self.low
         return min(max(round(value, 5 - math.floor(math.log10(width))), self.low), self.high)
 
 
-def read_ranges(scenario: str, changes: Sequence[str], options: Sequence[str]) -> tuple[Source, list[Range]]:
-    """For a command, which prints the scenario's notes."""
-    source = Source.read(scenario).with_options(changes)
+def read_ranges(source: Source, options: Sequence[str]) -> list[Range]:
+    """Returns the range of each `KEY=LOW:HIGH`, and prints the scenario's notes."""
     ranges = [_read_range(source, option) for option in options]
-    keys = [one.key for one in ranges] + [*{change.partition("=")[0].strip() for change in changes}]
-    if twice := [key for key in keys if keys.count(key) > 1]:
-        raise InputError(f"{twice[0]} is given twice to --vary and --set; leave one out")
+    axes = {one.key: [repr(one.high)] for one in ranges}
+    if len(axes) < len(ranges):
+        raise InputError("a key is given twice to --vary; leave one out")
     noted: list[str] = []
-    source.changed({one.key: one.high for one in ranges}).resolve(noted)
+    list(variants(source, axes, noted))  # one key may override another
     for note in noted:
         say(f"Note: {note}")
-    return source, ranges
+    return ranges
 
 
 def _read_range(source: Source, option: str) -> Range:
-    """The reader turns both ends into SI units, and checks them."""
+    """Returns one range. The scenario's reader checks both ends, and turns them into SI units."""
     if not ((parts := OPTION.fullmatch(option)) and (ends := _RANGE.fullmatch(parts[2]))):
         raise InputError(f"--vary {option}: write KEY=LOW:HIGH, like communication.delay=0:200ms")
-    key, specs = parts[1].strip(), []
-    for text in (f"{ends[1]} {ends[2] or ends[4]}".strip(), f"{ends[3]} {ends[4]}".strip()):
-        try:
-            specs.append(source.with_options([f"{key}={text}"]).resolve())
-        except InputError as error:
-            raise InputError(str(error).replace(f"--set {key}=", f"--vary {key}=")) from None
+    key, texts = parts[1].strip(), (f"{ends[1]} {ends[2] or ends[4]}", f"{ends[3]} {ends[4]}")
+    specs = [spec for _, spec in variants(source, {key: [text.strip() for text in texts]}, [])]
     if len(specs[0].expect) != len(specs[1].expect):
         raise InputError(f"--vary {option}: at LOW the run ends before some expectations; raise it")
     found = [dict(_numbers(spec)) for spec in specs]
     paths = [path for path in found[0] if path in found[1] and found[0][path] != found[1][path]]
     if not paths:
-        raise InputError(
-            f"--vary {option}: both ends give the same scenario; is the key a number, or overridden?"
-        )
+        raise InputError(f"--vary {option}: both ends give the same numbers; is the key a number?")
     low, high = (numbers[paths[0]] for numbers in found)
     if low > high:
         raise InputError(f"--vary {option}: LOW is above HIGH; swap them")

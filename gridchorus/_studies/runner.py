@@ -1,5 +1,6 @@
 """Gives a study the outcomes of its tasks: from its journal, or else from workers."""
 
+import itertools
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +24,7 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True)
 class Options:
-    """Those that every study's command takes."""
+    """The options that every kind of study takes."""
 
     out: Path | None = None
     force: bool = False
@@ -36,7 +37,7 @@ class Options:
 
 class Job(NamedTuple):
     label: str
-    """What the user knows it by."""
+    """The name by which the user knows the run."""
     task: Task
 
 
@@ -48,34 +49,23 @@ class Runner(ExitStack):
         self._fresh: set[str] = set()
         self._files: dict[str, bytes] = {}
         self.asked: dict[str, Job] = {}
-        """All that a search has used, by digest."""
+        """Holds every job that a search has asked for, by digest."""
         self._advance: Callable[[], None] = lambda: None
 
     def done(self, task: Task) -> bool:
-        """A run that failed before is to do again, as the fault may have been the machine's."""
+        """Returns whether the journal has its outcome. An earlier failure may have been the machine's."""
         outcome = self.journal.outcomes.get(task.digest)
         return outcome is not None and (outcome.row["status"] != "failed" or task.digest in self._fresh)
 
     @contextmanager
     def stage(self, title: str, total: int | None = None) -> Iterator[None]:
         """Shows the progress of the runs that are asked for meanwhile."""
-        count = 0
-        if not sys.stderr.isatty():  # a batch job's log, where no bar shows
-            say(f"{title}...")
-        with progress_bar(title, total) as progress:
-
-            def advance() -> None:
-                nonlocal count
-                progress(count := count + 1)
-                if count % max((total or 0) // 10, 20) == 0 and not sys.stderr.isatty():
-                    say(f"{count} of {total} runs" if total else f"{count} runs")
-
-            self._advance = advance
+        with progress(title, total) as self._advance:
             yield
         self._advance = lambda: None
 
     def attempt(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome | str]]:
-        """Does those that the journal lacks. Gives each as it ends, with its outcome or why it has none."""
+        """Runs the jobs that the journal lacks, and yields each with its outcome or why it has none."""
         todo = {job.task.digest: job for job in jobs if not self.done(job.task)}
         for _ in range(len(jobs) - len(todo)):
             self._advance()
@@ -93,7 +83,7 @@ class Runner(ExitStack):
             yield todo[digest], outcome
 
     def outcomes(self, jobs: Sequence[Job]) -> list[Outcome]:
-        """In the order asked. Raises Failure if one has none, since a search cannot go on without it."""
+        """Returns the outcomes of the jobs in order. Raises Failure if one has none."""
         for job in jobs:
             self.check_files(job.task)
             self.asked.setdefault(job.task.digest, job)
@@ -103,13 +93,13 @@ class Runner(ExitStack):
         return [self.journal.outcomes[job.task.digest] for job in jobs]
 
     def check_files(self, task: Task) -> None:
-        """A search reads its law and profiles again as it goes, and must not mix two versions of one."""
+        """Raises Failure if a law or a profile, which a search reads again and again, has been edited."""
         for name, content in task.files.items():
             if self._files.setdefault(name, content) != content:
                 raise Failure(f"{name} was changed during the search; undo that to resume, or start anew")
 
     def grouped(self, groups: Mapping[_Key, Sequence[Job]]) -> dict[_Key, list[Outcome]]:
-        """The outcomes of several groups of jobs, all run together."""
+        """Runs several groups of jobs together, and returns the outcomes of each group."""
         found = iter(self.outcomes([job for group in groups.values() for job in group]))
         return {key: [next(found) for _ in group] for key, group in groups.items()}
 
@@ -118,7 +108,7 @@ class Runner(ExitStack):
 def search_in(
     options: Options, spec: Spec, kind: str, study: str, outputs: Sequence[str]
 ) -> Iterator[Runner]:
-    """For a search that is seeded, and so resumes by asking for the same runs again."""
+    """Yields the runner of a search. A search is seeded, so it resumes by asking for the same runs."""
     journal = Journal(options.folder(f"{spec.name}-{kind}"), options.force, outputs, study)
     journal.clear_outputs()
     try:
@@ -129,6 +119,29 @@ def search_in(
         say(f"{len(journal.outcomes)} runs are kept. {how_to_resume(journal.folder)}")
         raise
     say_notes(journal, runner.asked.values())
+
+
+@contextmanager
+def progress(title: str, total: int | None, noun: str = "runs") -> Iterator[Callable[[], None]]:
+    """Yields a function to call as each is done. It moves a bar on a terminal, and writes lines to a log."""
+    count, logged = itertools.count(1), not sys.stderr.isatty()
+    if logged:
+        say(f"{title}...")
+    with progress_bar(title, total) as show:
+
+        def advance() -> None:
+            show(done := next(count))
+            if logged and done % max((total or 0) // 10, 20) == 0:
+                say(f"{done} of {total} {noun}" if total else f"{done} {noun}")
+
+        yield advance
+
+
+def say_if_alike(outcomes: Sequence[Sequence[Outcome]], varied: str) -> None:
+    """Prints a note if, within each group, every value of what was `varied` gave the very same result."""
+    groups = [[(one.row, one.measures) for one in group] for group in outcomes if len(group) > 1]
+    if groups and all(found == group[0] for group in groups for found in group):
+        say(f"Note: every value of {varied} gave exactly the same result, so it may have no effect here")
 
 
 def say_notes(journal: Journal, jobs: Collection[Job], said: Iterable[str] = ()) -> None:

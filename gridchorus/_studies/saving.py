@@ -11,7 +11,7 @@ from gridchorus._scenario.portable import with_local_files
 
 
 def save_scenario(spec: Spec, file: Path) -> None:
-    """With the files of its law and profiles beside it."""
+    """Writes the scenario to `file`, with the files of its laws and profiles beside it."""
     portable, files = with_local_files(spec)
     for name, content in (files | {file.name: dump_template(portable).encode()}).items():
         file.with_name(name).write_bytes(content)

@@ -12,7 +12,7 @@ from gridchorus._results.folder import versions
 from gridchorus._results.summary import Checked
 from gridchorus._scenario import Spec, dump_spec
 from gridchorus._scenario.portable import with_local_files
-from gridchorus_agents.registry import find_law, law_file
+from gridchorus_agents.registry import law_file
 from gridchorus_wire.events import Event
 
 Row = dict[str, str | float | bool | None]
@@ -23,19 +23,19 @@ class Task:
     """All that a worker is sent."""
 
     scenario: str
-    """Without what cannot change a result: its name, description and timeout."""
+    """The scenario as YAML, without its name, description and timeout, which cannot change a result."""
     timeout: float
     files: dict[str, bytes]
     installed: str
     """A digest of the code that is not sent along, which the worker must have too."""
     at: float | None = None
-    """When metrics or modes are read."""
+    """The time at which metrics or modes are read."""
     modes: bool = False
     """Whether it asks for the modes, and no run."""
     branch: int | None = None
     """The tick up to which the run is the same for many tasks, so that a worker keeps a copy from there."""
     events: tuple[Event, ...] = ()
-    """Added to the scenario's own, from `branch` on."""
+    """These events are added to the scenario's own, from `branch` on."""
     listen: bool = False
     """Whether to note how large the values get that agents tell each other."""
 
@@ -47,7 +47,7 @@ class Task:
 
     @cached_property
     def digest(self) -> str:
-        """Of all that decides the outcome."""
+        """A hash of all that decides the outcome."""
         return digest(replace(self, timeout=0))
 
 
@@ -71,10 +71,9 @@ def digest(content: object) -> str:
 
 
 def installed_code(spec: Spec) -> str:
-    """Covers gridchorus's version, and the modules that define each law and its base classes."""
+    """Returns a hash of gridchorus's version, and of the modules that define each law and its bases."""
     hashed = hashlib.sha256(versions()["gridchorus"].encode())
-    for name in dict.fromkeys(cig.control.law for cig in spec.cigs.values()):
-        law = find_law(name)
+    for name, law in spec.laws().items():
         for module in dict.fromkeys(kind.__module__ for kind in law.__mro__):
             if not (law_file(name) and module == law.__module__):
                 hashed.update(_source(module))
@@ -83,7 +82,7 @@ def installed_code(spec: Spec) -> str:
 
 @cache
 def _source(module: str) -> bytes:
-    """Cached like the import itself, so a worker that outlives an edit is known by the code it runs."""
+    """Returns a module's source, cached so that a worker that outlives an edit is known by what it runs."""
     file = Path(getattr(sys.modules[module], "__file__", None) or "")
     ours = module.partition(".")[0] not in sys.stdlib_module_names
     return file.read_bytes().replace(b"\r\n", b"\n") if ours and file.is_file() else b""

@@ -1,4 +1,4 @@
-"""What a worker does for one task."""
+"""Performs one task of a study, in a worker."""
 
 import contextlib
 import math
@@ -24,7 +24,7 @@ from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import first_tick
 
 _START = 180.0
-"""Seconds for setting up or judging a run: enough to compile on a slow machine."""
+"""Setting up or judging a run may take this many seconds, which is enough to compile on a slow machine."""
 _STRETCH = 0.5
 """A tick may take as long as the scenario's `timeout` for each tick of this many simulated seconds."""
 _RELEASED_METRICS = (
@@ -38,7 +38,7 @@ _branches: dict[str, tuple[Spec, SteppedRun, str]] = {}
 
 
 def perform(task: Task, scratch: str | None = None) -> Outcome:
-    """However the run ends is a result. Raises only if this worker cannot give one."""
+    """Returns the outcome of a task, however its run ends. Raises only if this worker cannot give one."""
     with tempfile.TemporaryDirectory(prefix="gridchorus-", dir=scratch, ignore_cleanup_errors=True) as name:
         job = _Job(task, Path(name))
         job.start()
@@ -67,7 +67,7 @@ class _Job(threading.Thread):
         self.outcome: Outcome | Exception = Failure("the run ended without a result")
 
     def progress(self) -> tuple[int, float]:
-        """The tick, and how long it may take."""
+        """Returns the present tick, and how many seconds it may take."""
         if not (run := self._stepping) or run.ending:
             return 0, _START
         plant = run.simulation.plant
@@ -140,7 +140,7 @@ def _row(run: Store, spec: Spec, at: float | None) -> Row:
         "settled": run.status == "completed" and summary.metrics.intervals[-1].settled,
         "end_s": summary.time_s,
         **{name: metrics[name] for name in _RELEASED_METRICS},
-        **{key: max(cig[key] for cig in summary.metrics.cigs.values()) for key in EXCURSIONS},
+        **{key: max((cig[key] for cig in summary.metrics.cigs.values()), default=None) for key in EXCURSIONS},
         "trips": sum(event["do"] == "tripped" for event in summary.events),
         "message": "; ".join(wording.problems(summary)),
         # Scripts may read the released columns by position, so later ones come last.

@@ -10,6 +10,7 @@ import pytest
 
 import docs
 from gridchorus import InputError, Run, Scenario
+from gridchorus._scenario import Source
 from gridchorus._studies.ranges import read_ranges, seeded_jobs
 from gridchorus_wire.participant import Failure
 from grids import case
@@ -198,7 +199,7 @@ def test_seeds_are_for_random_faults(changes, seeds):
     ],
 )
 def test_ranges_are_read_in_si_units(text, found):
-    (one,) = read_ranges("case1", [], [text])[1]
+    (one,) = read_ranges(Source.read("case1"), [text])
     assert (one.low, one.high, one.whole, one.current) == found and math.isfinite(one.between(1, 2, 0.5))
 
 
@@ -209,7 +210,26 @@ def test_ranges_are_read_in_si_units(text, found):
         (["margin", "lossy", "--vary", "communication.delay=1:0"], "LOW is above HIGH"),
         (["margin", "lossy", "--vary", "communication.loss=0:2"], "--vary communication.loss=2"),
         (["margin", "lossy", "--vary", "communication.delay=0:1 V"], "wrong kind of unit"),
-        (["margin", "lossy", "--vary", "cig_defaults.bus=1:2"], "is the key a number, or overridden"),
+        (["margin", "lossy", "--vary", "cig_defaults.bus=1:2"], "no effect, since every CIG has its own"),
+        (["margin", "lossy", "--vary", "name=1:2"], "is the key a number"),
+        (
+            [
+                "tune",
+                "divider.yaml",
+                "--vary",
+                f"{R}=2:9",
+                "--vary",
+                "grid.loads.load1.p=1e4:2e4",
+                "--minimise",
+                "drop",
+            ],
+            "r=9.0: it has no effect",
+        ),
+        (
+            ["sweep", "case1", "--vary", "seed=1,2", "--vary", "cig_defaults.bus=bus1,bus2"],
+            "bus=bus1: it has no effect",
+        ),
+        (["sweep", "case1", "--vary", "seed=1,2", "--vary", "timeout=5,9"], "timeout has no effect"),
         (["margin", "lossy", "--vary", "seed=1:2", "--set", "seed=1"], "given twice"),
         (["margin", "case1", "--vary", "communication.delay=0:1"], "has no expectations"),
         (["margin", "case1", "--vary", "communication.loss=0:1", "--stable"], "leaves out random faults"),
@@ -222,6 +242,20 @@ def test_mistakes_leave_nothing_behind(command, tmp_path, words, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         command(*words)
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_sweep_says_which_keys_do_less_than_they_seem_to(command):
+    words = ["--vary", "seed=1,2", "--vary", "cig_defaults.voltage_loop.kp=0.1,0.11", "--set", "duration=0.1"]
+    status, _, said = command("sweep", "case1", *words)
+    assert not status and said.startswith("Checking 4 points")
+    assert said.count("does not reach cig3, cig4") == 1
+    assert re.findall(r"every value of (\S+) gave exactly the same result", said) == ["seed"]
+
+
+def test_a_key_that_acts_at_only_some_points_is_swept_with_a_note(command):
+    events = "events=[],[{at: 0, do: set_load, load: load1, r: 5, x: 0}]"
+    status, _, said = command("sweep", "divider.yaml", "--vary", f"{R}=9,10", "--vary", events)
+    assert not status and "takes its place (at 2 of 4 points, such as" in said
 
 
 def test_the_page_takes_a_users_law_through_all_three(command, tmp_path):

@@ -12,7 +12,7 @@ from gridchorus._studies import journal, runner
 from gridchorus._studies.sweep import plot
 from gridchorus._studies.sweep.axes import read_axes
 from gridchorus._studies.sweep.points import make_points
-from gridchorus._studies.sweep.resume import resume
+from gridchorus._studies.sweep.study import resume
 from gridchorus._studies.sweep.table import write_table
 from gridchorus._studies.tasks import Outcome, _source
 from gridchorus._studies.worker import perform

@@ -9,30 +9,30 @@ from typing import Any, get_args
 from gridchorus._errors import InputError
 from gridchorus._scenario import Spec
 from gridchorus._scenario.stress import FaultKind, Stress
-from gridchorus_agents.registry import find_law
 from gridchorus_wire.events import Event, event_from_data
 from gridchorus_wire.units import first_tick, time_of
 
+ON_AGENTS = ("kill_agent", "pause_agent")
 _LONGEST_CYCLE = 2.0
-"""Seconds, of jamming."""
+"""A cycle of jamming lasts at most this many seconds."""
 _SMALLEST_LIE = 1e-3
-"""Of the limit, as first drawn."""
+"""A false value is first drawn as at least this part of its limit."""
 _EXTREME = 0.3
-"""How often a draw takes a limit itself, which is where most things break."""
+"""This share of the draws takes a limit itself, which is where most things break."""
 
 
 @dataclass(frozen=True)
 class Fault:
     kind: FaultKind
     where: tuple[str, ...]
-    """The ends of a link, the CIGs that are split off, one CIG, or nothing for every link."""
+    """The ends of a link, the agents that are split off, one agent, or nothing for every link."""
     start: int
     ticks: int
     size: float = 0.0
     """The loss, the delay, the jammed part of a cycle, or what a lie adds."""
     field: str = ""
     cycle: int = 0
-    """Of jamming, in ticks."""
+    """The ticks in a cycle of jamming."""
 
 
 Schedule = tuple[Fault, ...]
@@ -47,7 +47,8 @@ class Space:
 
     def __init__(self, spec: Spec, stress: Stress, told: Mapping[str, float]) -> None:
         self._period = period = spec.communication.period
-        self._stress, self._cigs = stress, list(spec.cigs)
+        self._stress, self._agents = stress, list(spec.all_agents)
+        self._cigs = spec.cigs
         self.first, self._last = first_tick(stress.from_, period), -first_tick(-stress.to, period)
         longest = -first_tick(-(stress.limits.for_ or spec.duration), period)
         self._longest = min(longest, self._last - self.first)
@@ -58,33 +59,35 @@ class Space:
             edges = list(state.graph.links) if tick <= self.first else edges
             changes.add(tick)
         self.changes = sorted(tick for tick in changes if self.first <= tick < self._last)
-        """When the scenario's own events disturb the grid, and messages matter most."""
+        """The ticks at which the scenario's own events disturb the grid, and messages matter most."""
         self.edges = edges
         self.links = [(a, b) for n, (a, b) in enumerate(edges) if (b, a) not in edges[:n]]
         self._lies = stress.limits.tamper or {field: rounded(size) or 1.0 for field, size in told.items()}
         self._liars = [
             (sender, field)
             for sender in dict.fromkeys(sender for sender, _ in edges)
-            for field in find_law(spec.cigs[sender].control.law).fields
+            for field in spec.fields_of(sender)
             if field in self._lies
         ]
-        possible = {kind: kind == "kill_agent" or bool(edges) for kind in get_args(FaultKind)}
+        possible = {kind: kind in ON_AGENTS or bool(edges) for kind in get_args(FaultKind)}
         possible["tamper"] = bool(self._liars)
-        self.kinds: list[FaultKind] = [
-            *dict.fromkeys(stress.faults or filter(possible.__getitem__, possible))
-        ]
+        if not self._agents:
+            raise InputError(f"{spec.name} has no agent, and so nothing that a fault could hit; add one")
+        # Pauses come only if asked for, so that a stored search draws the schedules that it drew.
+        usual = (kind for kind in possible if possible[kind] and kind != "pause_agent")
+        self.kinds: list[FaultKind] = [*dict.fromkeys(stress.faults or usual)]
         if wrong := [kind for kind in self.kinds if not possible[kind]]:
             raise InputError(
                 f"stress.faults: no messages pass at {stress.from_:g} s; leave out {', '.join(wrong)}"
             )
 
     def draw(self, rng: Random, number: int) -> Schedule:
-        """The kinds take turns to come first, so that a few schedules already hold each."""
+        """Returns a random schedule. The kinds take turns to come first, so that each comes up early."""
         others = [rng.choice(self.kinds) for _ in range(rng.randrange(self._stress.at_most))]
         return tuple(self._fault(rng, kind) for kind in (self.kinds[number % len(self.kinds)], *others))
 
     def near(self, rng: Random, schedule: Schedule) -> Schedule:
-        """A schedule with one thing changed, most often for the worse."""
+        """Returns the schedule with one thing changed, most often for the worse."""
         rest = list(schedule)
         fault = rest.pop(rng.randrange(len(rest)))
         fresh, shift = self._fault(rng, fault.kind), round(rng.gauss(0, 0.2) * self._longest)
@@ -119,11 +122,11 @@ class Space:
         match kind:
             case "cut_link" | "cut_one_way":
                 return replace(fault, where=rng.choice(self.links if kind == "cut_link" else self.edges))
-            case "kill_agent":
-                return replace(fault, where=(rng.choice(self._cigs),))
+            case "kill_agent" | "pause_agent":
+                return replace(fault, where=(rng.choice(self._agents),))
             case "partition":
-                group = rng.sample(self._cigs, rng.randint(1, len(self._cigs) // 2))
-                return replace(fault, where=tuple(name for name in self._cigs if name in group))
+                group = rng.sample(self._agents, rng.randint(1, len(self._agents) // 2))
+                return replace(fault, where=tuple(name for name in self._agents if name in group))
             case "tamper":
                 sender, field = rng.choice(self._liars)
                 size = min(rounded(self._lies[field] * part(_SMALLEST_LIE)), self._lies[field])
@@ -151,10 +154,10 @@ class Space:
                 return event | link | {"do": "cut_link", "one_way": fault.kind == "cut_one_way"}
             case "partition":
                 return event | {
-                    "groups": [fault.where, [name for name in self._cigs if name not in fault.where]]
+                    "groups": [fault.where, [name for name in self._agents if name not in fault.where]]
                 }
-            case "kill_agent":
-                return event | {"cig": fault.where[0]}
+            case "kill_agent" | "pause_agent":
+                return event | {"cig" if fault.where[0] in self._cigs else "agent": fault.where[0]}
             case "tamper":
                 return event | {"sender": fault.where[0], "field": fault.field, "add": fault.size}
             case "loss" | "delay":

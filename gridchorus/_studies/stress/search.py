@@ -13,11 +13,11 @@ from gridchorus_plant.events import describe
 from gridchorus_wire.events import event_to_data
 
 _BATCH = 20
-"""Runs between looks at the results, or a fifth of those so far, however many workers there are."""
+"""This many runs, or a fifth of those so far, come between looks at the results."""
 _UNGUIDED = 40
 _GUIDED_SHARE = 0.7
 _PARENTS = 3
-"""For each expectation, how many of the closest schedules are varied."""
+"""For each expectation, this many of the closest schedules are varied."""
 
 
 class Trials:
@@ -40,7 +40,7 @@ class Trials:
 
 
 def search(trials: Trials, runs: int, seed: int, expectations: int) -> dict[Schedule, Outcome]:
-    """All that it tried, in order. It stops after the first batch in which something breaks."""
+    """Returns all schedules that it tried, in order, up to the first batch in which something breaks."""
     rng, space, tried = Random(seed), trials.space, dict[Schedule, Outcome]()
     while len(tried) < runs and all(outcome.passed for outcome in tried.values()):
         parents = (
@@ -63,7 +63,7 @@ def search(trials: Trials, runs: int, seed: int, expectations: int) -> dict[Sche
 
 
 def closest(tried: dict[Schedule, Outcome], expectation: int) -> list[Schedule]:
-    """By the room that each left to that expectation, the least first."""
+    """Returns the schedules by the room that each left to one expectation, the least first."""
 
     def left(schedule: Schedule) -> float:
         found = room(tried[schedule].expectations[expectation])

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
-from gridchorus._studies.stress.faults import Fault, Schedule, rounded
+from gridchorus._studies.stress.faults import ON_AGENTS, Fault, Schedule, rounded
 from gridchorus._studies.stress.search import Trials
 from gridchorus._studies.tasks import Outcome
 
 _PRECISION = 1.05
 """Lengths and sizes are found to within this factor."""
 _MILDEST = 1e-4
-"""Of a fault's size, in one pass."""
+"""One pass lowers a fault's size to no less than this part of it."""
 _PASSES = 4
 _BRIEFEST = 24
 _TRIED = 6
-"""Of the simpler forms of one fault, of each kind."""
+"""This many simpler forms of a fault are tried for each kind."""
 
 
 def shrink(trials: Trials, schedule: Schedule, outcome: Outcome) -> Schedule:
@@ -48,7 +48,7 @@ class _Shrinker:
         return self._best
 
     def _briefest(self) -> Iterator[Fault]:
-        """Just after a change, one lost message may do what takes a long fault in a calm grid."""
+        """Yields the loss of single messages just after a disturbance, which may do as a long fault does."""
         space, latest = self._space, max(fault.start + fault.ticks for fault in self._best)
         changes = sorted(space.changes, key=lambda tick: (tick > latest, -tick))
         for kind, places in (("cut_one_way", space.edges), ("cut_link", space.links)):
@@ -87,18 +87,18 @@ class _Shrinker:
             values = [value for value in thirds if value > low and high > low * _PRECISION]
 
     def _simpler(self, fault: Fault) -> Iterator[Fault]:
-        """Faults of the allowed kinds that do a part of what this one does, the mildest first."""
+        """Yields faults of the allowed kinds that do a part of what this one does, the mildest first."""
         space, where = self._space, set(fault.where)
 
         def touched(edge: tuple[str, str]) -> bool:
-            if fault.kind in ("partition", "kill_agent"):
+            if fault.kind in ("partition", *ON_AGENTS):
                 return len(where.intersection(edge)) == 1
             return edge == fault.where if fault.kind == "cut_one_way" else not where or where == set(edge)
 
         if fault.kind in ("tamper", "cut_one_way"):
             return
         # Loss and jamming pass some messages, so only the shortest cut is milder than they are.
-        whole = fault.kind in ("partition", "kill_agent", "cut_link")
+        whole = fault.kind in ("partition", "cut_link", *ON_AGENTS)
         ticks = fault.ticks if whole else 1
         for kind, places in (("cut_one_way", space.edges), ("cut_link", space.links)):
             if kind in space.kinds and kind != fault.kind:

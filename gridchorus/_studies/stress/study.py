@@ -1,4 +1,4 @@
-"""`stress` from start to end."""
+"""Runs a stress test: the run without faults, the search, and the shrinking of what it finds."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,10 +26,11 @@ class Stressed:
     tried: dict[Schedule, Outcome]
     found: Schedule = ()
     run: FolderStore | None = None
-    """Of found.yaml."""
+    """The run of found.yaml, if a schedule broke the scenario."""
 
 
 def stress(spec: Spec, runs: int, options: Options) -> Stressed:
+    """Tries up to `runs` schedules of faults, and saves the smallest found that breaks an expectation."""
     if not spec.stress:
         raise InputError(
             f"{spec.name} does not say when faults may come; add a block like `stress: {{from: 10, to: 30}}`"

@@ -53,7 +53,7 @@ class _Cell:
 
 
 def plotted_keys(axes: Axes) -> list[str]:
-    """Seeds are averaged, unless nothing else varies."""
+    """Returns the keys that span the plot. Seeds are averaged, unless nothing else varies."""
     return [key for key, values in axes.items() if key != "seed" and len(values) > 1] or [
         "seed" if "seed" in axes else next(iter(axes))
     ]

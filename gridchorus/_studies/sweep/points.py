@@ -1,6 +1,8 @@
 """Turns each combination of values into a checked scenario that needs no file of the client's."""
 
-import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
@@ -8,10 +10,11 @@ from gridchorus._results.setup import setup_of
 from gridchorus._results.sharing import unlike_weights
 from gridchorus._running.plan import check_start
 from gridchorus._scenario import Source, notes
-from gridchorus._studies.runner import Job
+from gridchorus._studies.runner import Job, progress
 from gridchorus._studies.sweep.axes import Axes
 from gridchorus._studies.tasks import Task
-from gridchorus_wire.notes import one_of_each_kind
+from gridchorus._studies.variants import label_of, refusal, variants
+from gridchorus_wire.notes import Note, one_of_each_kind
 from gridchorus_wire.units import first_tick
 
 
@@ -19,35 +22,40 @@ class Point(NamedTuple):
     values: dict[str, str]
     job: Job
     measures: dict[str, str]
-    """The unit of each."""
+    """The unit of each of the scenario's measures."""
 
 
 def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Point], list[str]]:
-    """Every point, and the notes on their scenarios. The first that is wrong raises InputError."""
-    points, setups = [], []
-    noted: list[str] = []
-    for combination in itertools.product(*axes.values()):
-        values = dict(zip(axes, combination, strict=True))
-        options = [f"{key}={value}" for key, value in values.items()]
-        try:
-            spec = source.with_options(options).resolve(noted)
-            check_start(spec)
-            if at is not None and first_tick(at, spec.communication.period) > spec.ticks:
-                raise InputError(
-                    f"--at {at:g} is after the end at {spec.duration:g} s; choose an earlier time"
-                )
-        except InputError as error:
-            text = str(error)
-            for option in options:
-                text = text.replace(f"--set {option}", f"--vary {option}")
-            raise InputError(f"nothing was run, because of the point {_label(values)}:\n{text}") from None
-        noted += notes(spec)
-        setups.append(setup_of(spec, spec))
-        units = {name: measure.unit for name, measure in spec.measures.items()}
-        points.append(Point(values, Job(_label(values), Task.of(spec, at)), units))
+    """Returns every point, and the notes on their scenarios. The first that is wrong raises InputError."""
+    points, setups, noted, count = [], [], list[str](), math.prod(map(len, axes.values()))
+    with progress(f"Checking {count:,} points", count, "points") as advance:
+        for values, spec in variants(source, axes, noted):
+            try:
+                check_start(spec)
+                if at is not None and first_tick(at, spec.communication.period) > spec.ticks:
+                    end = f"the end at {spec.duration:g} s"
+                    raise InputError(f"--at {at:g} is after {end}; choose an earlier time")
+            except InputError as error:
+                raise refusal(values, error) from None
+            noted += notes(spec)
+            units = {name: measure.unit for name, measure in spec.measures.items()}
+            points.append(Point(values, Job(label_of(values), Task.of(spec, at)), units))
+            setups.append(setup_of(spec, spec))
+            advance()
     noted += unlike_weights(setups)
+    for key in (key for key, values in axes.items() if len(values) > 1):
+        if not any(len(group) > 1 for group in along(key, points)):
+            raise InputError(
+                f"nothing was run, because {key} has no effect: all its values give the same run"
+            )
+    if len({point.job.task.digest for point in points}) < count:
+        noted.append(Note("shared runs", "some points are the same scenario, and share a run"))
     return points, list(one_of_each_kind(noted).values())
 
 
-def _label(values: dict[str, str]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in values.items())
+def along(key: str, points: Sequence[Point]) -> list[set[str]]:
+    """Returns the digests of the runs in each group of points that differ only in `key`."""
+    groups = defaultdict(set)
+    for point in points:
+        groups[*(value for other, value in point.values.items() if other != key)].add(point.job.task.digest)
+    return list(groups.values())

@@ -1,4 +1,4 @@
-"""results.csv: a row for each finished run."""
+"""Writes a study's table, with a row for each finished run."""
 
 import csv
 import io
@@ -14,12 +14,12 @@ Results = Sequence[tuple[dict[str, str], Row]]
 
 
 def measure_columns(measures: Mapping[str, float | None], taken: Collection[str]) -> Row:
-    """A measure may be named like one of the columns that are `taken`."""
+    """Returns the measures as columns, with a prefix for those whose names are `taken`."""
     return {f"measures.{name}" if name in taken else name: value for name, value in measures.items()}
 
 
 def write_table(file: Path, rows: Sequence[Mapping[str, object]]) -> bool:
-    """Returns whether the file changed."""
+    """Writes the rows as CSV, and returns whether the file changed."""
     stream = io.StringIO()
     header = dict.fromkeys(column for row in rows for column in row)
     csv.writer(stream).writerows(map(_cell, row) for row in (header, *(map(row.get, header) for row in rows)))

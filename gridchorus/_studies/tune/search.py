@@ -1,37 +1,39 @@
-"""Chooses settings that minimise measures while the expectations hold, with Optuna's seeded TPE sampler."""
+"""Tries settings with Optuna's seeded TPE sampler, and picks the best of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import optuna
+from matplotlib.figure import Figure
 
 from gridchorus._errors import InputError
 from gridchorus._results.measures import room
 from gridchorus._results.summary import Checked
 from gridchorus._scenario import Source
+from gridchorus._studies.plots import front_figure
 from gridchorus._studies.ranges import Range, seeded_jobs
 from gridchorus._studies.runner import Job, Runner
 from gridchorus._studies.sweep.table import measure_columns, write_table
 from gridchorus._studies.tasks import Outcome
 
 _BATCH = 4
-"""Settings tried between looks at the results. It never depends on the number of workers."""
+"""This many settings are tried between looks at the results, however many workers there are."""
 _HOPELESS = 1e6
-"""How far an expectation counts as missed where there is no value to tell."""
+"""An expectation that has no value counts as missed by this much."""
 
 
 @dataclass(frozen=True)
 class Candidate:
     settings: dict[str, float]
     scores: tuple[float | None, ...]
-    """Each measure's worst value over the seeds. None if one run has none."""
+    """The worst value of each measure over the seeds, or None where a run has none."""
     values: tuple[float, ...]
-    """What is minimised: how far each of those is from its ideal."""
+    """The distance of each score from its ideal, which is what is minimised."""
     violation: float
-    """By how much expectations were missed, relative to their bounds. Zero only if every run passed."""
+    """The amount by which expectations were missed, relative to their bounds; zero if every run passed."""
     problem: str
 
     @property
@@ -56,7 +58,7 @@ class Tuner:
         return [self._candidate(settings, found[n]) for n, settings in enumerate(batch)]
 
     def search(self, ranges: Sequence[Range], count: int, seed: int) -> list[Candidate]:
-        """It begins with the scenario's own settings, if they lie within the ranges."""
+        """Tries `count` settings, beginning with the scenario's own if they lie within the ranges."""
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         sampler = optuna.samplers.TPESampler(seed=seed % 2**32, multivariate=True, constant_liar=True)
         study = optuna.create_study(sampler=sampler, directions=["minimize"] * len(self._measures))
@@ -105,7 +107,7 @@ def _violation(outcome: Outcome) -> float:
 
 
 def front(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that pass, and that no other betters in one measure without being worse in another."""
+    """Returns the candidates that pass, and that no other betters in one measure at no cost in another."""
     kept: list[Candidate] = []
     for one in sorted((one for one in candidates if one.feasible), key=lambda one: one.values):
         if not any(all(a <= b for a, b in zip(other.values, one.values, strict=True)) for other in kept):
@@ -114,7 +116,7 @@ def front(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def compromise(best: Sequence[Candidate]) -> Candidate:
-    """The one nearest to the best of every measure, with each scaled to its span along the front."""
+    """Returns the candidate nearest to the best of every measure, each scaled to its span on the front."""
     spans = [
         (min(values), max(values) - min(values)) for values in zip(*(one.values for one in best), strict=True)
     ]
@@ -125,6 +127,14 @@ def compromise(best: Sequence[Candidate]) -> Candidate:
         )
 
     return min(best, key=distance)
+
+
+def draw_front(
+    tried: Sequence[Candidate], marked: Mapping[str, Sequence[float]], axes: Sequence[tuple[str, str]]
+) -> Figure:
+    best = front(tried)
+    others = [one.values for one in tried if one.feasible and one not in best]
+    return front_figure(others, [one.values for one in best], marked, axes)
 
 
 def write_candidates(file: Path, candidates: Sequence[Candidate], measures: Sequence[str]) -> None:

@@ -1,0 +1,86 @@
+"""Runs a sweep: the runs that its folder lacks, and then its table and its plot."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridchorus._errors import InputError
+from gridchorus._scenario import Source
+from gridchorus._scenario.metrics import METRICS
+from gridchorus._studies.journal import Journal
+from gridchorus._studies.runner import Options, Runner, how_to_resume, say, say_if_alike, say_notes
+from gridchorus._studies.sweep import plot
+from gridchorus._studies.sweep.axes import Axes
+from gridchorus._studies.sweep.points import Point, along, make_points
+from gridchorus._studies.sweep.table import Results, measure_columns, write_table
+from gridchorus_wire.mistakes import unknown
+from gridchorus_wire.participant import Failure
+
+TABLE, PLOT = "results.csv", "plot.png"
+
+
+@dataclass
+class Sweep:
+    folder: Path
+    results: Results
+    problems: list[str]
+    """Says of each point that failed or has no result why that is."""
+    plot: Path | None = None
+    """The plot's file, unless there is nothing to draw or it would have too many panels."""
+
+
+def sweep(source: Source, axes: Axes, metric: str, at: float | None, options: Options) -> Sweep:
+    """Runs every combination of the values in `axes`, and plots `metric` as it is at the time `at`."""
+    points, notes = make_points(source, axes, at)
+    units = {name: unit for point in points for name, unit in point.measures.items()}
+    if metric not in (*METRICS, *units):
+        raise InputError(f"--metric: {unknown('metric or measure', metric, [*METRICS, *units])}")
+    for note in notes:
+        say(f"Note: {note}")
+    folder = options.folder(f"{source.name}-sweep")
+    found = Sweep(folder, *resume(points, folder, options, notes))
+    if found.results and math.prod(len(axes[key]) for key in plot.plotted_keys(axes)[2:]) <= plot.MAX_PANELS:
+        found.plot = folder / PLOT
+        figure = plot.draw(axes, found.results, metric, at, source.name, units.get(metric, ""))
+        figure.savefig(found.plot, dpi=130)
+    return found
+
+
+def resume(
+    points: Sequence[Point], folder: Path, options: Options, said: Sequence[str] = ()
+) -> tuple[Results, list[str]]:
+    """Returns the results, and why any point failed or has none. Notes that were `said` are left out."""
+    jobs = {point.job.task.digest: point.job for point in points}
+    journal, problems = Journal(folder, options.force, (TABLE, PLOT), jobs.keys()), []
+    try:
+        with Runner(journal, options) as runner:
+            todo = [job for job in jobs.values() if not runner.done(job.task)]
+            say(f"{len(todo)} runs to do, {len(jobs) - len(todo)} already in {folder}.")
+            with runner.stage("Running", len(todo)):
+                problems += [
+                    f"{job.label}: no result: {why}" for job, why in runner.attempt(todo) if type(why) is str
+                ]
+        say_notes(journal, jobs.values(), said)
+    except Failure as error:
+        problems.insert(0, str(error))
+    finally:
+        found = [
+            (point, outcome) for point in points if (outcome := journal.outcomes.get(point.job.task.digest))
+        ]
+        results = [
+            (point.values, one.row | measure_columns(one.measures, [*point.values, *one.row]))
+            for point, one in found
+        ]
+        if results and write_table(folder / TABLE, [values | row for values, row in results]):
+            (folder / PLOT).unlink(missing_ok=True)  # it would show another table
+        failed = [
+            f"{point.job.label}: {one.row['message']}"
+            for point, one in found
+            if one.row["status"] == "failed"
+        ]
+        if (done := len(found) - len(failed)) < len(points):
+            say(f"{done} of {len(points)} runs are done. {how_to_resume(folder)}")
+    for key in points[0].values if not (problems or failed) else ():
+        say_if_alike([[journal.outcomes[digest] for digest in group] for group in along(key, points)], key)
+    return results, problems + failed

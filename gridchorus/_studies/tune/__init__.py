@@ -1,0 +1,1 @@
+"""Chooses settings that minimise measures while the expectations hold."""
