@@ -1,14 +1,16 @@
 """The kind of controller that is a Python law."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 
 from gridchorus_agents._law import Law
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import AgentConfig, Breach, Controller
+from gridchorus_agents.private_code import PrivateCode
 from gridchorus_agents.registry import find_law
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
@@ -26,15 +28,26 @@ class _NoDevice(msgspec.Struct, frozen=True):
 
 class LawController(Controller):
     def __init__(self, config: AgentConfig) -> None:
-        self._kind, self._device = find_law(config.law), config.site.device
+        self._kind, self._device = find_law(config.law, for_agents=True), config.site.device
         super().__init__(config, f"law {self._kind.__name__}", self._kind.fields)
+        self._code = PrivateCode(self._kind)
+        self.process_state = self._code.process_state
+        """This is what the law would share with the other agents of its process."""
         self.law: Law
         """Only the analysis may reach for the law."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        new, law = copy.copy(self), getattr(self, "law", None)
+        memo[id(self._code)], memo[id(law)] = self._code.fork(law)
+        vars(new).update(copy.deepcopy(vars(self), memo))
+        return new
 
     def make_law(self, first: Measurement) -> None:
         """Makes the law anew, from a measurement on its own clock."""
         self._now = first
         try:
+            if hasattr(self, "law"):
+                self._code = PrivateCode(self._kind)
             self.law = self._new_law(self.settings, first)
         except (Exception, SystemExit) as error:
             raise self._blame(error) from error
@@ -65,7 +78,7 @@ class LawController(Controller):
                     f"set_control would not reach `{min(stale)}`, which the law takes from its settings "
                     "when it is made; read `self.settings` in each round, or define `retune`"
                 )
-        self.law.retune(settings)
+        self.law.retune(self._code.adopt(settings))
 
     def _tell(self, now: Measurement) -> tuple[Mapping[str, float], Mapping[str, Mapping[str, float]]]:
         return self.law.tell(now if self._device else _without_device(now)), self.law.tell_each()
@@ -79,8 +92,9 @@ class LawController(Controller):
 
     def _new_law(self, settings: dict[str, Any], first: Measurement) -> Law:
         site = replace(self.config.site, preset={}) if first.tick else self.config.site
-        typed = msgspec.convert(settings, self._kind.Settings, str_keys=True)
-        return self._kind(typed, site, first if self._device else _without_device(first))
+        typed = self._code.adopt(msgspec.convert(settings, self._kind.Settings, str_keys=True))
+        law: Law = self._code.law(typed, site, first if self._device else _without_device(first))
+        return law
 
     def _on_dead_grid(self, charge: float | None, readings: Values) -> Measurement:
         omega = self.config.site.omega

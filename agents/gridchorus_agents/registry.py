@@ -53,11 +53,14 @@ def locate(name: str) -> str:
     return SHIPPED.get(name) or (name if ":" in name else _entry_point(name))
 
 
-def find_law(name: str) -> type[Law]:
-    """Returns the class of a law. Importing it runs its code."""
+def find_law(name: str, *, for_agents: bool = False) -> type[Law]:
+    """Returns the class of a law. Importing it runs its code.
+
+    A law's file is imported a second time `for_agents`, who must not see what set-up has left in it.
+    """
     target = locate(name)
     module_name, _, class_name = target.rpartition(":")
-    law = DEFINED.get(name) or getattr(_module(module_name, law_file(target)), class_name, None)
+    law = DEFINED.get(name) or getattr(_module(module_name, law_file(target), for_agents), class_name, None)
     if not (isinstance(law, type) and issubclass(law, Law)):
         raise LawError(f"{module_name} has no subclass of gridchorus_agents.Law named {class_name!r}")
     if inspect.isabstract(law):
@@ -72,7 +75,7 @@ def find_law(name: str) -> type[Law]:
     return law
 
 
-def _module(name: str, file: Path | None) -> ModuleType:
+def _module(name: str, file: Path | None, for_agents: bool) -> ModuleType:
     if name.startswith(_UNSAVED):
         raise LawError(
             "this law was a class in another Python process; save it, and name it as file.py:Class"
@@ -80,7 +83,9 @@ def _module(name: str, file: Path | None) -> ModuleType:
     if file and not file.is_file():
         raise LawError(f"there is no file {file}")
     try:
-        return import_source(file.read_bytes(), str(file)) if file else importlib.import_module(name)
+        if file:
+            return import_source(file.read_bytes(), str(file), "_for_agents" * for_agents)
+        return importlib.import_module(name)
     except (Exception, SystemExit) as error:
         raise LawError(f"cannot import {name}: {describe(error)}") from error
 

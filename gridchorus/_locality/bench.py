@@ -16,7 +16,9 @@ from msgspec import Struct
 from gridchorus._locality.watch import watch
 from gridchorus._locality.watch.log import Touch, read_log
 from gridchorus._simulation.agents import Agents
-from gridchorus_agents.controller import AgentConfig, Controller
+from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.kinds import controller_for
+from gridchorus_agents.private_code import PrivateCode
 from gridchorus_agents.registry import LawError, locate
 from gridchorus_broker.links import LinksConfig
 from gridchorus_wire.child import Child
@@ -83,7 +85,7 @@ def perform(job: Job, patience: float, touched: list[Touch] | None = None) -> Ou
 
 def _alone(job: Job) -> Outputs:
     ((name, config),) = job.agents.items()
-    controller, outputs = Controller(config), {}
+    controller, outputs = controller_for(config), {}
     for sample in job.samples[name]:
         outputs[2 * sample.tick] = bits(*controller.tell(sample.measurement, sample.epoch))
         outputs[2 * sample.tick + 1] = bits(*controller.act(job.inboxes[sample.tick]))
@@ -91,6 +93,7 @@ def _alone(job: Job) -> Outputs:
 
 
 def _together(job: Job, links: LinksConfig) -> Outputs:
+    PrivateCode.enabled = False  # so that state in a module or a class has its chance
     agents = Agents(job.agents, links)
     timeline = Timeline(map(event_from_data, job.events), links.communication.period)
     rounds: defaultdict[int, dict[str, Sample]] = defaultdict(dict)

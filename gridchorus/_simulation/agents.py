@@ -5,6 +5,8 @@ from typing import Any
 
 from gridchorus_agents.controller import AgentConfig
 from gridchorus_agents.kinds import controller_for
+from gridchorus_agents.law_controller import LawController
+from gridchorus_agents.process_state import ProcessState
 from gridchorus_agents.registry import LawError
 from gridchorus_broker.links import Links, LinksConfig
 from gridchorus_wire.events import Event
@@ -14,6 +16,9 @@ from gridchorus_wire.messages import Commands, Measurement, Message, Values
 class Agents:
     def __init__(self, configs: Mapping[str, AgentConfig], links: LinksConfig) -> None:
         self.controllers = {name: controller_for(config) for name, config in configs.items()}
+        self._shared = ProcessState(
+            one.process_state for one in self.controllers.values() if isinstance(one, LawController)
+        )
         self.links = Links(links)
         self.told: dict[str, tuple[Values, dict[str, Values]]] = {}
         """These are the outboxes of the latest round, which the next one overwrites."""
@@ -37,6 +42,7 @@ class Agents:
         for name in (absent := controllers.keys() - measurements.keys()):
             told.pop(name, None)
             heard.pop(name, None)
+        shared = self._shared.readers and self._shared.look()
         try:
             for name, measurement in measurements.items():
                 told[name] = common, each = controllers[name].tell(
@@ -48,4 +54,6 @@ class Agents:
                 replies[name] = controllers[name].act(inbox)
         except LawError as error:
             raise LawError(f"agent {name}: {error}") from error.__cause__
+        if shared:
+            self._shared.check(shared, tick)
         return replies

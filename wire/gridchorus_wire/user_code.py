@@ -3,31 +3,36 @@
 import os
 import site
 import sys
+import threading
 import zlib
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+_IMPORTING = threading.RLock()
+"""Without this, a second thread could find a module that is half run."""
 
-def import_source(source: bytes, file: str) -> ModuleType:
-    """Returns the module that `source` defines. The same source and file give the same module."""
+
+def import_source(source: bytes, file: str, suffix: str = "") -> ModuleType:
+    """Returns the module that `source` defines. The same arguments give the same module."""
     # Named by content, so that a notebook picks up an edited file.
-    name = f"gridchorus_law_{zlib.crc32(os.fsencode(file) + source):08x}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = file
-        try:
-            exec(compile(source, file, "exec"), module.__dict__)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+    name = f"gridchorus_law_{zlib.crc32(os.fsencode(file) + source):08x}{suffix}"
+    with _IMPORTING:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = file
+            try:
+                exec(compile(source, file, "exec"), module.__dict__)
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
 
 
 @cache
 def is_library(file: str | None) -> bool:
     """Returns whether a file belongs to Python or to an installed package."""
-    folders = [Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages()]
+    folders = [str(Path(os.__file__).parent), *site.getsitepackages(), site.getusersitepackages()]
     real = Path(os.path.realpath(file or "."))
     installed = not {"site-packages", "dist-packages"}.isdisjoint(real.parts)
     return installed or any(
