@@ -1,6 +1,6 @@
 # `docker compose up` runs a scenario and leaves its folder under runs/. Written by `gridchorus compose`.
 #
-#   SCENARIO=NAME                        a file in scenarios/ with these CIGs; case1 if not set
+#   SCENARIO=NAME                        a file in scenarios/ with these agents; case1 if not set
 #   CLOCK=virtual                        lock-step, instead of real time
 #   SET='duration=10 seed=2'             changes, as for --set
 #   docker compose up --exit-code-from plant     ends with the run, and with its exit status

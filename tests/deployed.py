@@ -11,6 +11,8 @@ from gridchorus_broker.private import find_mosquitto
 from support import COMMAND, ROOT, need_broker, wait_for
 
 ODD_NAMES = ["Süd $HOME/#1", "${PV} a+b", "pv a b"]
+CENTRE = "Leit/stelle"
+"""This agent has no device."""
 
 LAW = '''
 from dataclasses import dataclass
@@ -44,6 +46,26 @@ class Toy(Law):
             pull += message.values["omega_set"] - self.omega_set
         self.omega_set += self.site.period * self.settings.gain * pull
         return Setpoints(omega=self.omega_set, v=self.site.voltage * min(now.time, 1.0))
+
+
+class Centre(Law):
+    """Has no device, and tells its neighbours a little more than the mean of what they told it."""
+
+    fields = records = ("omega_set",)
+
+    @dataclass
+    class Settings:
+        offset: float
+
+    omega_set = 314.0
+
+    def tell(self, now):
+        return {"omega_set": self.omega_set}
+
+    def act(self, now, inbox):
+        if inbox:
+            self.omega_set = sum(one.values["omega_set"] for one in inbox) / len(inbox) + self.settings.offset
+        return {}
 '''
 
 
@@ -82,16 +104,18 @@ def odd_scenario(folder):
 
 
 def scenario_with_files(folder):
-    """`odd_scenario` with all else that must travel: a primary control, profiles, a clock and link faults."""
+    """`odd_scenario` with all else that must travel, such as a primary control and a central agent."""
     a, b, c = ODD_NAMES
     shutil.copy(ROOT / "examples/lead.py", odd_scenario(folder).parent / "my laws")
+    (folder / "my laws" / "centre.py").write_text(LAW, encoding="utf-8")
     (folder / "my laws" / "day.csv").write_text("time,house,latency\n0,20,5\n1,25,60\n2,15,30\n")
     scenario = {
         "extends": "odd.yaml",
         "grid": {"loads": {"house": {"bus": "c", "p": 2e4, "q": 2e3}}},
         "cig_defaults": {"primary": {"kind": "my laws/lead.py:Lead", "lead": 0.01}},
         "cigs": {b: {"clock": {"every": 2, "drift": "100 ppm"}}},
-        "communication": {"bandwidth": 9600},
+        "agents": {CENTRE: {"control": {"law": "my laws/centre.py:Centre", "offset": 0.05}}},
+        "communication": {"bandwidth": 9600, "links": [[a, b], [b, c], [CENTRE, a], [CENTRE, c]]},
         "profiles": [
             {"file": "my laws/day.csv", "column": "house", "unit": "kW", "load": "house", "key": "p"},
             {"file": "my laws/day.csv", "column": "latency", "unit": "ms", "link": [b, c], "key": "delay"},
@@ -99,6 +123,8 @@ def scenario_with_files(folder):
         "events": [
             {"at": 1, "for": 0.5, "do": "tamper", "sender": c, "field": "omega_set", "add": 0.1},
             {"at": 1.5, "for": 0.5, "do": "kill_agent", "cig": a},
+            {"at": 2.2, "for": 0.2, "do": "kill_agent", "agent": CENTRE},
+            {"at": 2.6, "do": "set_control", "agent": CENTRE, "settings": {"offset": 0.1}},
         ],
     }
     (folder / "files.yaml").write_text(json.dumps(scenario), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The link emulator process: `python -m gridchorus_broker.emulator FILE`."""
+"""`python -m gridchorus_broker.emulator FILE` runs the link emulator."""
 
 import heapq
 import math
@@ -33,16 +33,16 @@ class _Emulator:
         self._tick = self._tick_at_order = -1
         self._round: Round | None = None
         self._next: Round | None = None
-        """On the virtual clock, a round that came before the last outboxes of the open one."""
+        """On the virtual clock, this round came before the last outboxes of the open one."""
         self._close_by = math.inf
         self._waiting: set[str] = set()
         self._latest = dict.fromkeys(participant.config.names, -1)
         self._early: dict[str, Outbox] = {}
         self._held: list[tuple[float, int, str, Inbox]] = []
-        """Inboxes whose last message has yet to land, on the wall clock."""
+        """On the wall clock, these inboxes wait for their last message to land."""
         self._posted: dict[str, Inbox] = {}
         self._traffic: Traffic | None = None
-        """The latest inboxes and report, to repeat."""
+        """The latest inboxes and report are kept, in case they are asked for again."""
 
     def run(self) -> None:
         self._hello()

@@ -1,4 +1,4 @@
-"""The faults of a link, as stages that each message passes in turn."""
+"""Models the faults of a link as stages that each message passes in turn."""
 
 import hashlib
 import json
@@ -18,7 +18,7 @@ _WORDS = struct.Struct("<6Q")
 
 
 class Packet(Struct):
-    """One copy of a message on its way."""
+    """A packet is one copy of a message on its way."""
 
     values: Values
     delay: float = 0.0
@@ -26,28 +26,28 @@ class Packet(Struct):
 
 @dataclass
 class Shared:
-    """What the stages of all links have in common."""
+    """Holds what the stages of all links have in common."""
 
     seed: int
     period: float
     remembered: Mapping[str, float]
-    """For `Falsifier`."""
+    """Maps each field that a lie may replay to the seconds of it that must be kept."""
     overflowed: int = 0
 
 
 def message_size(values: Values) -> int:
-    """Bytes, as a compact radio frame would have them: a header, and a double for each value."""
+    """Returns the bytes of a compact radio frame: a header, and a double for each value."""
     return 16 + 8 * len(values)
 
 
 class _Chances(Struct):
-    """Uniform in [0, 1). The order is part of format 1: a new kind of draw gets a hash of its own."""
+    """Holds uniform draws in [0, 1). Format 1 fixes their order, so a new kind gets a hash of its own."""
 
     burst: float
     loss: float
     duplicate: float
     jitter: tuple[float, float]
-    """For the message, and for its duplicate."""
+    """The first is for the message, and the second for its duplicate."""
 
 
 @lru_cache(maxsize=1)  # the stages of one link ask in turn
@@ -62,7 +62,7 @@ def _chances(key: bytes, tick: int) -> _Chances:
 
 
 class Stage:
-    """Made for one direction of one link. It is kept, with its memory, for as long as it `acts`."""
+    """A stage is one fault of one direction of a link. It keeps its memory for as long as it `acts`."""
 
     def __init__(self, count: LinkCount, shared: Shared) -> None:
         self.count, self.shared = count, shared
@@ -73,7 +73,7 @@ class Stage:
         raise NotImplementedError
 
     def carry(self, packets: list[Packet], link: Link, tick: int) -> list[Packet]:
-        """What is left of the copies of this tick's message."""
+        """Returns the copies of this tick's message that get through."""
         raise NotImplementedError
 
 
@@ -127,7 +127,7 @@ class Queue(Stage):
 
 
 class Loss(Stage):
-    """Independent losses, or Gilbert-Elliott bursts of them."""
+    """Drops messages independently, or in Gilbert-Elliott bursts."""
 
     in_burst = False
 
@@ -173,4 +173,4 @@ class Delay(Stage):
 
 
 PATH: tuple[type[Stage], ...] = (Lie, Cut, Queue, Loss, Duplicate, Delay)
-"""In the order in which a message meets them."""
+"""A message meets the stages in this order."""

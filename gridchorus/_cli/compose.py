@@ -29,7 +29,7 @@ def command(scenario: str, out: Path, changes: tuple[str, ...]) -> None:
     spec = load_spec(scenario, changes)
     check_start(spec)
     write_stack(spec, out)
-    for law in sorted({cig.control.law for cig in spec.cigs.values()} - SHIPPED.keys()):
+    for law in sorted(spec.laws().keys() - SHIPPED.keys()):
         if not law_file(law):
             click.echo(f"Note: the images lack law {law}; name the package that has it in LAW_PACKAGES.")
     if _BEYOND_COMPOSE.search(str(out.resolve())):

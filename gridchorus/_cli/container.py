@@ -20,7 +20,7 @@ _DONE = {
 def command(action: str, target: str, project: str | None) -> None:
     """Inflict a fault on a container of a running Compose stack, or undo it.
 
-    TARGET is a CIG's name, `broker` or `links`.
+    TARGET is an agent's name, `broker` or `links`.
     """
     from gridchorus._deploy.faults import inflict
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 
-from gridchorus._deploy.names import CIG_LABEL, ROLE_LABEL, agent_names
+from gridchorus._deploy.names import AGENT_LABEL, ROLE_LABEL, agent_names
 
 _POOL = 16
 """This many agents' networks may come from Docker's own address pools, which hold about 30 in all."""
@@ -11,7 +11,7 @@ _POOL = 16
 _HEAD = """\
 # `docker compose up` runs a scenario and leaves its folder under runs/. Written by `gridchorus compose`.
 #
-#   SCENARIO=NAME                        a file in scenarios/ with these CIGs; {scenario} if not set
+#   SCENARIO=NAME                        a file in scenarios/ with these agents; {scenario} if not set
 #   CLOCK=virtual                        lock-step, instead of real time
 #   SET='duration=10 seed=2'             changes, as for --set
 #   docker compose up --exit-code-from plant     ends with the run, and with its exit status
@@ -113,15 +113,15 @@ services:
 _AGENT = """
   {name}:
     <<: *agent
-    labels: {{{role}: agent, {label}: {cig}}}
+    labels: {{{role}: agent, {label}: {agent}}}
     volumes: ["{name}:/seat:ro"]
     networks: [{name}]
 """
 
 
-def compose_text(cigs: Iterable[str], scenario: str, *, colon: bool = False) -> str:
+def compose_text(names: Iterable[str], scenario: str, *, colon: bool = False) -> str:
     """Returns a file that runs `scenario` by default. `colon` says that its own path has a colon."""
-    agents = agent_names(cigs)
+    agents = agent_names(names)
     services = ["broker", "links", "dashboard", *agents.values()]
     text = _HEAD.format(
         scenario=scenario,
@@ -134,8 +134,8 @@ def compose_text(cigs: Iterable[str], scenario: str, *, colon: bool = False) -> 
         each_volume="\n".join(f"      - {name}:/seats/{name}" for name in services),
         each_service="".join(f"      - {name}\n" for name in services),
     )
-    for cig, name in agents.items():
-        text += _AGENT.format(name=name, role=ROLE_LABEL, label=CIG_LABEL, cig=_literal(cig))
+    for agent, name in agents.items():
+        text += _AGENT.format(name=name, role=ROLE_LABEL, label=AGENT_LABEL, agent=_literal(agent))
     text += "\nnetworks:\n  outside: {}\n  core: {internal: true}\n"
     for n, name in enumerate(agents.values()):
         subnet = f"${{SUBNET:-10.213}}.{n // 32}.{n % 32 * 8}/29"

@@ -28,7 +28,7 @@ def write_stack(spec: Spec, out: Path) -> None:
         for name in ("runs", "scenarios"):
             (out / name).mkdir()
         (out / "compose.yaml").write_bytes(
-            compose_text(spec.cigs, scenario, colon=":" in str(out.resolve())).encode()
+            compose_text(spec.all_agents, scenario, colon=":" in str(out.resolve())).encode()
         )
         if not _PROJECT.fullmatch(name := out.resolve().name):
             project = f"{slug(name) or scenario}-{zlib.crc32(bytes(out.resolve())):08x}"

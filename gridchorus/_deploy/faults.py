@@ -3,7 +3,7 @@
 from contextlib import closing
 from typing import Any
 
-from gridchorus._deploy.names import CIG_LABEL, ROLE_LABEL
+from gridchorus._deploy.names import AGENT_LABEL, ROLE_LABEL
 from gridchorus._errors import InputError, import_extra
 
 _PROJECT, _SERVICE = "com.docker.compose.project", "com.docker.compose.service"
@@ -41,10 +41,10 @@ def _find(client: Any, target: str, project: str | None) -> Any:
         for each in ours
         if each.labels[_PROJECT] == project and each.labels[ROLE_LABEL] in ("agent", "broker", "links")
     ]
-    # A service's name wins, so that a CIG called "broker" cannot hide the broker.
-    known = {each.labels.get(label): each for label in (CIG_LABEL, _SERVICE) for each in stack}
+    # A service's name wins, so that an agent called "broker" cannot hide the broker.
+    known = {each.labels.get(label): each for label in (AGENT_LABEL, _SERVICE) for each in stack}
     if target not in known:
-        names = sorted(each.labels.get(CIG_LABEL, each.labels[_SERVICE]) for each in stack)
+        names = sorted(each.labels.get(AGENT_LABEL, each.labels[_SERVICE]) for each in stack)
         raise InputError(f"stack {project} has no target {target!r}; use one of: {', '.join(names)}")
     return known[target]
 

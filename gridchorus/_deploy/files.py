@@ -32,22 +32,25 @@ def config_file(participant: ParticipantConfig[Any]) -> Files:
 def peer_folders(spec: Spec, participants: Mapping[str, ParticipantConfig[Any]]) -> dict[str, Files]:
     """Returns the folders of the link emulator and of each agent, which gets its law's file too."""
     portable, sources = with_local_files(spec)
-    folders = {"links": config_file(needing_this_version(participants["links"]))}
-    for cig, name in agent_names(spec.cigs).items():
-        participant, law = participants[agent_user(cig)], portable.cigs[cig].control.law
+    folders = {"links": config_file(needing_this_version(participants["links"], bool(spec.agents)))}
+    for agent, name in agent_names(spec.all_agents).items():
+        participant, law = participants[agent_user(agent)], portable.all_agents[agent].control.law
         own = {file.name: sources[file.name]} if (file := law_file(law)) else {}
         config: AgentConfig = participant.config
         site = replace(config.site, preset={**released_names(config.site.preset), **config.site.preset})
         participant = msgspec.structs.replace(participant, config=replace(config, law=law, site=site))
         # Version 0.1 had no clocks, and a steady start for its own laws only.
-        if config.clock or (config.past and law not in SHIPPED):
-            participant = needing_this_version(participant)
+        if agent in spec.agents or config.clock or (config.past and law not in SHIPPED):
+            participant = needing_this_version(participant, agent in spec.agents)
         folders[name] = own | config_file(participant)
     return folders
 
 
-def needing_this_version(participant: ParticipantConfig[Any]) -> ParticipantConfig[Any]:
-    return msgspec.structs.replace(participant, needs_version="0.2")
+def needing_this_version(participant: ParticipantConfig[Any], agents: bool) -> ParticipantConfig[Any]:
+    """Marks a file for earlier versions to refuse. `agents` says that it has an agent that is on no CIG."""
+    return msgspec.structs.replace(
+        participant, needs_version="0.2", needs=("agents",) if agents else msgspec.UNSET
+    )
 
 
 def broker_folder(accounts: Accounts, host: str, port: int, extra: Iterable[str] = ()) -> Files:

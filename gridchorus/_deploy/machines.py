@@ -33,12 +33,12 @@ def deploy(spec: Spec, out: Path, url: str, ca: Path | None, clock: Clock) -> li
         raise InputError("--broker: give the address that every machine will use, as mqtt[s]://host[:port]")
     address, run = parse_url(url, ca), new_run_id()
     # A user in the URL is one account for everybody, on a broker whose accounts are not ours to set.
-    accounts = None if address.username else make_accounts(run, list(spec.cigs))
+    accounts = None if address.username else make_accounts(run, list(spec.all_agents))
     broker = Broker("external", run, address, accounts)
     participants = participant_configs(make_plan(spec), run, clock, broker.access, _TEMPLATE, _JOIN)
     observer = ParticipantConfig(run=run, clock=clock, broker=broker.access("dashboard"), config=None)
     folders = {
-        "plant": config_file(needing_this_version(participants["plant"])),
+        "plant": config_file(needing_this_version(participants["plant"], bool(spec.agents))),
         **peer_folders(spec, participants),
         "observer": config_file(observer),
     }

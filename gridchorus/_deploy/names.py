@@ -6,7 +6,8 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 
-ROLE_LABEL, CIG_LABEL = "gridchorus.role", "gridchorus.cig"
+ROLE_LABEL, AGENT_LABEL = "gridchorus.role", "gridchorus.cig"
+"""Released stacks have the second label, so it keeps its name for an agent of any kind."""
 
 
 def slug(name: str) -> str:
@@ -14,12 +15,14 @@ def slug(name: str) -> str:
     return re.sub(r"[\W_]{2,}|\W", "-", plain)[:32].strip("-_")
 
 
-def agent_names(cigs: Iterable[str]) -> dict[str, str]:
-    """`agent-<name>` for each CIG. Names that differ only in what a slug drops get a checksum too."""
-    slugs = {cig: slug(cig) for cig in cigs}
+def agent_names(agents: Iterable[str]) -> dict[str, str]:
+    """Returns `agent-<name>` for each agent, with a checksum where two would otherwise come out alike."""
+    slugs = {agent: slug(agent) for agent in agents}
     uses = Counter(slugs.values())
     names = {}
-    for cig, plain in slugs.items():
-        clear = plain == cig or (plain and uses[plain] == 1)
-        names[cig] = "agent-" + (plain if clear else f"{plain}-{zlib.crc32(cig.encode()):08x}".lstrip("-"))
+    for agent, plain in slugs.items():
+        clear = plain == agent or (plain and uses[plain] == 1)
+        names[agent] = "agent-" + (
+            plain if clear else f"{plain}-{zlib.crc32(agent.encode()):08x}".lstrip("-")
+        )
     return names

@@ -1,4 +1,4 @@
-"""The plant with no launcher around it: it says what is happening, and finishes its own run folder."""
+"""Runs the plant with no launcher around it. It says what is happening, and finishes its own run folder."""
 
 import signal
 import sys
@@ -48,13 +48,13 @@ class _Narrator:
 
 
 def run_plant(
-    participant: ParticipantConfig[PlantJob], broker: str, invite: Callable[[], None] = lambda: None
+    participant: ParticipantConfig[PlantJob], broker: str, start_peers: Callable[[], None] = lambda: None
 ) -> int:
-    """Runs into the job's folder and returns the exit status. A Failure of `invite` fails the run."""
+    """Runs the plant and returns the exit status. A Failure of `start_peers` fails the run."""
     folder, status, message = Path(participant.config.folder), None, ""
     click.echo(f"Writing to {folder}, on the {participant.clock} clock.")
     try:
-        invite()
+        start_peers()
         load_kernel(sys.stdout)
         loop = loop_for(participant, threading.Event(), _Narrator(participant.config.plant))
         loop.announce(loop.run()["status"])

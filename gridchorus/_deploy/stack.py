@@ -89,7 +89,8 @@ def _chosen() -> tuple["Spec", "Clock"]:
         raise InputError(f"SET: {error}; write KEY=VALUE words, quoted as in a shell") from None
     spec = load_spec(os.environ["SCENARIO"], changes)
     check_start(spec)
-    if missing := [cig for cig, name in agent_names(spec.cigs).items() if not (_VOLUMES / name).is_dir()]:
+    services = agent_names(spec.all_agents)
+    if missing := [agent for agent, name in services.items() if not (_VOLUMES / name).is_dir()]:
         raise InputError(
             f"this stack has no container for {listing(missing)} of scenario {spec.name}; "
             "write a stack that has, with: gridchorus compose SCENARIO --out DIR"
@@ -110,10 +111,10 @@ def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
     from gridchorus_broker.accounts import make_accounts
     from gridchorus_wire.participant import Access, ParticipantConfig
 
-    run = new_run_id()
-    accounts = make_accounts(run, list(spec.cigs))
+    run, agents = new_run_id(), list(spec.all_agents)
+    accounts = make_accounts(run, agents)
     access = Broker("mosquitto", run, Access(host="broker", port=_PORT, no_delay=True), accounts).access
-    participants = participant_configs(make_plan(spec), run, clock, access, folder, _JOIN + len(spec.cigs))
+    participants = participant_configs(make_plan(spec), run, clock, access, folder, _JOIN + len(agents))
     peers = peer_folders(
         spec,
         {user: replace(participant, patience=_PEER_PATIENCE) for user, participant in participants.items()},

@@ -42,7 +42,7 @@ def execute(
         raise InputError(
             "the memory transport uses no broker; leave out --broker, --ca and --live, or use mqtt"
         )
-    if transport == "mqtt" and (laws := {cig.control.law for cig in spec.cigs.values()} & DEFINED.keys()):
+    if transport == "mqtt" and (laws := spec.laws().keys() & DEFINED.keys()):
         raise InputError(
             f"the law {DEFINED[min(laws)].__name__} exists only in this process; use the memory transport, "
             "or save the class in a file and name it as file.py:Class"

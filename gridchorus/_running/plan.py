@@ -10,7 +10,6 @@ from typing import Any
 from gridchorus._analysis import step_notes
 from gridchorus._scenario.model import Spec
 from gridchorus._simulation.plan import Plan, plan_from
-from gridchorus_agents.registry import find_law
 from gridchorus_broker.accounts import agent_user
 from gridchorus_plant.config import PlantJob
 from gridchorus_wire.participant import PATIENCE, Access, Clock, ParticipantConfig
@@ -36,7 +35,7 @@ def _steady_plan(spec: Spec) -> Plan:
     # Imported here, since scipy would delay the first tick of every other run.
     from gridchorus._analysis.start import steady_plan
 
-    key, laws = id(spec), set[type](map(find_law, {cig.control.law for cig in spec.cigs.values()}))
+    key, laws = id(spec), set[type](spec.laws().values())
     if key not in _SOLVED or _SOLVED[key][0] != laws:
         _SOLVED[key] = laws, steady_plan(spec)
         weakref.finalize(spec, _SOLVED.pop, key, None)

@@ -12,7 +12,7 @@ import urllib.request
 import pytest
 from ruamel.yaml import YAML
 
-from deployed import ODD_NAMES, assert_same_as_memory, scenario_with_files
+from deployed import CENTRE, ODD_NAMES, assert_same_as_memory, scenario_with_files
 from gridchorus import Run
 from gridchorus._deploy.compose_file import compose_text
 from gridchorus._deploy.names import agent_names
@@ -160,7 +160,7 @@ def test_a_generated_stack_runs_under_the_old_compose_and_gives_the_status(tmp_p
         log = stack.compose("up", "--exit-code-from", "plant", CLOCK="virtual", status=1)
         assert "MISSED" in log and "Compiling the plant" in log  # the primary control
         labels = {container.labels.get("gridchorus.cig") for container in stack.containers().values()}
-        assert labels == {None, *ODD_NAMES}
+        assert labels == {None, CENTRE, *ODD_NAMES}
         assert_same_as_memory(stack.runs()[-1], scenario, tmp_path)
 
         shutil.copy(ROOT / "scenarios" / "case1.yaml", out / "scenarios")

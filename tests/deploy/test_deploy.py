@@ -62,7 +62,7 @@ def edit(folder, **changes):
 def test_a_run_over_tls_with_the_broker_started_last_equals_memory(out, machines, tmp_path):
     hidden = (tmp_path / "my laws").rename(tmp_path / "hidden")  # each folder must do on its own
     plant = machines.join(out / "plant")
-    others = [machines.join(out / name) for name in (*AGENTS, "links")]
+    others = [machines.join(out / name) for name in (*AGENTS, "agent-leit-stelle", "links")]
     for process in (plant, *others):
         assert "Connecting to" in process.stdout.readline()
     machines.broker(out / "broker", access(out / "plant")["port"])
@@ -72,6 +72,18 @@ def test_a_run_over_tls_with_the_broker_started_last_equals_memory(out, machines
     assert Run(folder).passed and (folder / "report.html").exists()
     hidden.rename(tmp_path / "my laws")
     assert_same_as_memory(folder, tmp_path / "files.yaml", tmp_path)
+
+
+@pytest.mark.parametrize("out", [scenario_with_files], indirect=True)
+def test_an_agent_with_no_device_has_its_own_account_and_needs_a_version_that_knows_of_it(out):
+    assert sorted(file.name for file in (out / "agent-leit-stelle").iterdir()) == ["centre.py", "seat.json"]
+    user = access(out / "agent-leit-stelle")["username"]
+    (rules,) = (part for part in (out / "broker/acl").read_text().split("\n\n") if f"user {user}\n" in part)
+    assert [line.split("/")[-2] for line in rules.splitlines()[1:]] == ["Leit%2Fstelle"] * 6
+    marked = {
+        file.parent.name for file in out.glob("*/seat.json") if "needs" in json.loads(file.read_bytes())
+    }
+    assert marked == {"plant", "links", "agent-leit-stelle"}
 
 
 def test_each_folder_is_private_and_has_only_its_own_password(out):

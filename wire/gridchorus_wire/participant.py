@@ -54,6 +54,8 @@ class ParticipantConfig(Struct, Generic[C], frozen=True, kw_only=True, forbid_un
     config: C
     needs_version: str | UnsetType = UNSET
     """Version 0.1 refuses a file with this key, and so cannot ignore settings that it does not know."""
+    needs: tuple[Literal["agents"], ...] | UnsetType = UNSET
+    """The file uses these features. Version 0.2 refuses the key, and later ones a feature they lack."""
 
 
 def encode_config(config: object, indent: int | None = None) -> bytes:
