@@ -6,6 +6,7 @@ import secrets
 import time
 from functools import partial
 
+import gridchorus_wire.tamper  # noqa: F401 (this registers every event on links)
 from gridchorus_broker.links import Inboxes, Links, LinksConfig
 from gridchorus_wire.events import event_from_data
 from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Round, Traffic, WireError, decode
