@@ -127,7 +127,7 @@ class TimeReader:
         clocks = [k for k in self._others if re.match(r"\d\d?:\d\d", sample[k]) and _CLOCK.match(sample[k])]
         parts = {self._part(k): k for k in self._others if self._part(k) and sample[k].isdigit()}
         days = dates or [k for k in self._others if re.fullmatch(r"(19|20)\d{6}", sample[k])]
-        groups = [(days[0], clock) for clock in clocks if days]
+        groups: list[tuple[int, ...]] = [(days[0], clock) for clock in clocks if days]
         if {"month", "day"} <= set(parts) or {"hour", "minute"} <= set(parts) or (dates and "hour" in parts):
             whole = dates[:1] if "day" not in parts else []
             groups.append((*whole, *(parts[part] for part in _PARTS if part in parts)))

@@ -24,7 +24,7 @@ from support import ROOT
 DOCS = ROOT / "docs"
 REFERENCE = "".join(
     (DOCS / f"{page}.md").read_text(encoding="utf-8")
-    for page in ("scenarios", "grid", "links", "laws", "results", "searches")
+    for page in ("scenarios", "grid", "links", "profiles", "laws", "results", "searches")
 )
 SCHEMA = json.loads((DOCS / "scenario.schema.json").read_text())
 
@@ -132,5 +132,6 @@ def test_the_reference_has_every_key_and_limit():
 @pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL), ids=lambda _: "")
 def test_the_references_examples_load(example, tmp_path):
     (tmp_path / "example.yaml").write_text(example, encoding="utf-8")
+    (tmp_path / "day.csv").write_text(re.search(r"`day.csv`:\s+```text\n(.*?)```", REFERENCE, re.DOTALL)[1])
     assert load_spec(tmp_path / "example.yaml").cigs
     assert fits_schema(example)
