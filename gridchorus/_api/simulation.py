@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self
 
 from msgspec.structs import asdict
@@ -12,7 +11,8 @@ from msgspec.structs import asdict
 from gridchorus._api.run import Run
 from gridchorus._errors import InputError
 from gridchorus._running.stepped import SteppedRun
-from gridchorus._scenario import Spec, check_event
+from gridchorus._scenario import Spec
+from gridchorus._scenario.added_events import AddedEvents
 from gridchorus_wire.messages import Commands, Measurement, Setpoints
 from gridchorus_wire.mistakes import unknown
 from gridchorus_wire.units import first_tick
@@ -22,7 +22,7 @@ class Simulation:
     """A run that is stepped tick by tick. It holds nothing but memory, so `with` is optional."""
 
     def __init__(self, spec: Spec) -> None:
-        self._spec, self._run = spec, SteppedRun(spec)
+        self._spec, self._run, self._events = spec, SteppedRun(spec), AddedEvents(spec)
 
     def __enter__(self) -> Self:
         return self
@@ -54,7 +54,7 @@ class Simulation:
         self._refuse_if_done()
         if not isinstance(event, Mapping):
             raise InputError('an event is a mapping, like {"do": "load_off", "load": "load1"}')
-        plant, checked = self._run.simulation.plant, check_event(self._spec, {"at": self.time, **event})
+        plant, checked = self._run.simulation.plant, self._events.check({"at": self.time, **event}, self.time)
         if first_tick(checked.at, plant.network.step) < plant.tick * plant.steps:
             raise InputError(f"the event is at {checked.at:g} s, and it is {self.time:g} s; leave `at` out")
         if self._spec.too_late(checked):
@@ -63,7 +63,7 @@ class Simulation:
             plant.schedule(checked)
         except ValueError as error:
             raise InputError(str(error)) from None
-        self._spec = replace(self._spec, events=(*self._spec.events, checked))
+        self._events.add(checked)
 
     def step(self, setpoints: Mapping[str, Commands] | None = None) -> None:
         """Plays one tick. `setpoints` replace what the controllers of those agents ask for in it."""
@@ -75,7 +75,7 @@ class Simulation:
     def copy(self) -> Self:
         """Returns a simulation that goes on exactly as this one would, and on its own."""
         new = copy.copy(self)
-        new._run = self._run.copy()
+        new._run, new._events = self._run.copy(), self._events.copy()
         return new
 
     def result(self) -> Run:

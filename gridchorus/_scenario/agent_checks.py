@@ -117,11 +117,11 @@ def set_control_findings(spec: Spec) -> Findings:
     for _, events, state in spec.history() if places else ():
         for event in (one.ended if isinstance(one, End) else one for one in events):
             if isinstance(event, SetControl):
-                for text in _changed_mistakes(spec, laws, event.subject, state.settings):
+                for text in changed_mistakes(spec, laws, event.subject, state.settings):
                     yield places[event.subject, repr(event.settings)], text
 
 
-def _changed_mistakes(spec: Spec, laws: Laws, agent: str, changes: Mapping[str, Any]) -> Iterator[str]:
+def changed_mistakes(spec: Spec, laws: Laws, agent: str, changes: Mapping[str, Any]) -> Iterator[str]:
     control = spec.all_agents[agent].control
     law = laws[control.law]
     group = {

@@ -7,8 +7,9 @@ from gridchorus._scenario import limits
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.reader import Partial, Unreadable
+from gridchorus_plant.state import State
 from gridchorus_wire.communication import Communication, Edge, Graph, check_ends, directions, edges_of
-from gridchorus_wire.events import End
+from gridchorus_wire.events import End, Event
 from gridchorus_wire.mistakes import Findings, below, check_name
 from gridchorus_wire.timeline import InForce, Timeline
 
@@ -93,16 +94,20 @@ def event_findings(spec: Spec) -> Findings:
             if not wrong:
                 in_force.apply(event)
                 refused.remove(n)
-            if isinstance(event, End) and not event.on_links:
-                for devices in in_force.state.devices.values():
-                    for _, text in (
-                        devices[event.subject].check(spec.grid, 0) if event.subject in devices else ()
-                    ):
-                        yield ("events", timed[n]), f"when this ends, {text}"
+            yield from below(("events", timed[n]), findings_at_end(event, in_force.state, spec))
     # What is readable of the others can still be wrong.
     for index in set(range(len(spec.events))) - set(timed):
         with suppress(Unreadable):
             yield from below(("events", index), spec.events[index].check(in_force.state))
+
+
+def findings_at_end(event: Event, state: State, spec: Spec) -> Findings:
+    """Checks the device that the end of an event leaves in `state`, as later events may have changed it."""
+    for devices in state.devices.values() if isinstance(event, End) and not event.on_links else ():
+        if event.subject in devices:
+            yield from (
+                ((), f"when this ends, {text}") for _, text in devices[event.subject].check(spec.grid, 0)
+            )
 
 
 def _graph(spec: Spec) -> Graph:

@@ -87,14 +87,25 @@ def _within_duration(spec: Spec, stack: Stack, noted: list[str]) -> Spec:
 
 def check_event(spec: Spec, data: Mapping[str, Any]) -> Event:
     """Checks one more event as if it were the scenario's last."""
-    reader, path = _ScenarioReader(Problems(), []), ("events", len(spec.events))
-    reader.places[()] = Place("the event")
-    reader.laws = spec.laws()
-    reader.law_of.update((name, agent.control.law) for name, agent in spec.all_agents.items())
-    event: Event = reader.read(_EVENT, [from_python(data, reader.places[()], Layer(0, Path()))], path)
+    reader, event = _read_event(spec, data, len(spec.events))
     reader.report(event_findings(spec := replace(spec, events=(*spec.events, event))))
     reader.report(set_control_findings(spec))
     return event
+
+
+def read_event(spec: Spec, data: Mapping[str, Any]) -> Event | None:
+    """Returns an event of which only the keys and values are checked, or None if one of those is wrong."""
+    reader, event = _read_event(spec, data, 0)
+    return None if reader.problems.count else event
+
+
+def _read_event(spec: Spec, data: Mapping[str, Any], index: int) -> tuple["_ScenarioReader", Event]:
+    reader = _ScenarioReader(Problems(), [])
+    reader.places[()] = Place("the event")
+    reader.laws = spec.laws()
+    reader.law_of.update((name, agent.control.law) for name, agent in spec.all_agents.items())
+    node = from_python(data, reader.places[()], Layer(0, Path()))
+    return reader, reader.read(_EVENT, [node], ("events", index))
 
 
 class _ScenarioReader(Reader):

@@ -1,5 +1,6 @@
 """When events take effect, and what they have left in force."""
 
+import copy
 import heapq
 import math
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,8 @@ class _Entry(NamedTuple):
     source: int
     repeat: int
     event: Event
+    given: Event
+    """The event as it was given, of which `event` is one repeat or its end."""
 
 
 class Timeline:
@@ -31,14 +34,19 @@ class Timeline:
         self, events: Iterable[Event], period: float, duration: float = math.inf, steps: int = 1
     ) -> None:
         self._period, self._duration, self._steps = period, duration, steps
-        self._sources: list[Event] = []
+        self._count = 0
         self._waiting: list[_Entry] = []
         for event in events:
             self.add(event)
 
     def add(self, event: Event) -> None:
-        self._sources.append(event)
-        self._schedule(len(self._sources) - 1, 0)
+        self._schedule(event, self._count, 0)
+        self._count += 1
+
+    def copy(self) -> Self:
+        new = copy.copy(self)
+        new._waiting = list(self._waiting)
+        return new
 
     @property
     def next_step(self) -> float:
@@ -52,8 +60,8 @@ class Timeline:
             if entry.begins:
                 if lasts := entry.event.for_:
                     end = End(at=round(entry.time + lasts, 9), do="end", event=event_to_data(entry.event))
-                    self._push(end, entry.source, entry.repeat)
-                self._schedule(entry.source, entry.repeat + 1)
+                    self._push(end, entry.given, entry.source, entry.repeat)
+                self._schedule(entry.given, entry.source, entry.repeat + 1)
             yield entry.step // self._steps, entry.source, entry.event
 
     def peek(self, tick: int) -> list[Event]:
@@ -63,21 +71,21 @@ class Timeline:
             for entry in sorted(entry for entry in self._waiting if entry.step <= tick * self._steps)
         ]
 
-    def _schedule(self, source: int, repeat: int) -> None:
-        event = self._sources[source]
+    def _schedule(self, given: Event, source: int, repeat: int) -> None:
+        event = given
         if event.every:
             at = round(event.at + repeat * event.every, 9)
             if not repeat or at < min(self._duration, math.inf if event.until is None else event.until):
-                self._push(replace(event, at=at, every=None, until=None), source, repeat)
+                self._push(replace(event, at=at, every=None, until=None), given, source, repeat)
         elif not repeat:
             if event.until is not None:
                 event = replace(event, for_=round(event.until - event.at, 9), until=None)
-            self._push(event, source, 0)
+            self._push(event, given, source, 0)
 
-    def _push(self, event: Event, source: int, repeat: int) -> None:
+    def _push(self, event: Event, given: Event, source: int, repeat: int) -> None:
         stride, begins = 1 if event.between_ticks else self._steps, not isinstance(event, End)
         step = first_tick(event.at, self._period / (self._steps // stride)) * stride
-        heapq.heappush(self._waiting, _Entry(step, event.at, begins, source, repeat, event))
+        heapq.heappush(self._waiting, _Entry(step, event.at, begins, source, repeat, event, given))
 
 
 class _Copyable(Protocol):
