@@ -53,7 +53,9 @@ def read_column(
     notes = list(_mixed_series(table, place, form))
     numbers = Numbers(table, form.decimal)
     times = TimeReader(table, form, numbers, place, set(cells)).times(stored)
-    unit, base = _unit(table, place, form, quantity.unit, as_shape)
+    unit, base = form.unit, quantity.unit
+    if not _hourly_energy_as_power(table.heading(place), form.unit, times.seconds):
+        unit, base = _unit(table, place, form, quantity.unit, as_shape)
     is_energy = base in _ENERGIES.get(quantity.unit, ())
     if base != quantity.unit or as_shape:
         quantity = Quantity(base, minimum=-math.inf)
@@ -146,6 +148,12 @@ def _unit(table: Table, place: int, form: CsvFormat, si: str, as_shape: bool) ->
             f"the heading {quote(heading)} leaves the unit in doubt; add `unit` to the profile, like {like}"
         )
     return unit, base
+
+
+def _hourly_energy_as_power(heading: str, unit: str | None, seconds: Sequence[float]) -> bool:
+    """Says whether `unit` is right for a column of energies, as kW is for the kWh of each hour."""
+    hourly = {round(later - time, 6) for time, later in pairwise(seconds)} == {3600}
+    return bool(hourly and unit and re.search(rf"(?i)(?<![a-z]){re.escape(unit)}h(?![a-z/])", heading))
 
 
 def _unit_column(table: Table, played: int, bases: Sequence[str]) -> str | None:

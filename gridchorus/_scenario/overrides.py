@@ -27,7 +27,7 @@ class Shortfall(NamedTuple):
 
     text: str
     total: bool
-    """Whether the change has no effect at all."""
+    """This is true if the change has no effect at all."""
 
 
 def some_of(names: Sequence[str]) -> str:

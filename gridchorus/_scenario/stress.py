@@ -14,7 +14,7 @@ _Share = Annotated[float, Quantity("%", positive=True, maximum=1.0)]
 @dataclass(frozen=True, kw_only=True)
 class FaultLimits:
     for_: Period | None = None
-    """The longest that one fault lasts."""
+    """One fault lasts at most this long."""
     loss: _Share = 0.5
     delay: Period = 0.2
     jamming: _Share = 0.8

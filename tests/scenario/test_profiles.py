@@ -152,3 +152,10 @@ def test_the_outline_and_notes_count_what_profiles_play(tmp_path):
     later = {"at": 5, "do": "set_generator", "generator": "pv", "q": -20e3}
     for change in ({"profiles": profiles}, {"events": [later]}):
         assert "beyond its rating" in " ".join(notes(scenario.changed(change)._spec))
+
+
+def test_the_energy_of_each_hour_may_be_given_as_power(load):
+    keys = {"column": "p", "unit": "kW", "key": "p", "load": "load1"}
+    assert load("time,p (kWh)\n0,20\n3600,40\n", **keys).profiles[0].series.values == (20e3, 40e3)
+    with pytest.raises(InputError, match="kWh"):
+        load("time,p (kWh)\n0,20\n900,40\n", **keys)
