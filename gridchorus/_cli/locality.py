@@ -9,7 +9,7 @@ from gridchorus._cli._options import set_option
 
 _PROBLEMS = 5
 _MATRIX = 12
-"""With more CIGs than this, a matrix does not fit a terminal."""
+"""With more agents than this, a matrix does not fit a terminal."""
 
 
 @click.command()
@@ -22,7 +22,7 @@ _MATRIX = 12
 )
 @set_option
 def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
-    """Test that each controller hears only its own inverter and its neighbours.
+    """Test that each controller hears only its own device and its neighbours.
 
     Runs SCENARIO over MQTT, and checks access, traffic, replay, isolation and causality. Exits 1 on a fail.
     """
@@ -32,8 +32,8 @@ def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
     from gridchorus_wire.participant import Failure
 
     spec = load_spec(scenario, changes)
-    for note in notes(spec):
-        click.echo(f"Note: {note}", err=True)
+    for caution in notes(spec):
+        click.echo(f"Note: {caution}", err=True)
     try:
         with progress_bar(spec.name, 2 * spec.ticks) as progress:
             result = audit(spec, broker, progress)
@@ -43,7 +43,7 @@ def command(scenario: str, broker: str, changes: tuple[str, ...]) -> int:
     rows = [(found.check, "FAIL" if found.problems else "pass", found.evidence) for found in result.findings]
     print_table(("Check", "Result", "Evidence"), rows, left=3)
     click.echo("\nWho heard whom, in messages delivered:")
-    _print_heard(list(spec.cigs), result.heard)
+    _print_heard(list(spec.all_agents), result.heard)
     click.echo()
     for note in (*result.notes, *(limit for found in result.findings for limit in found.limits)):
         click.echo(f"Note: {note}")

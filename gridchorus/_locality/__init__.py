@@ -1,4 +1,4 @@
-"""Evidence that each controller hears its own inverter and its neighbours, and nothing else."""
+"""Evidence that each controller hears its own device and its neighbours, and nothing else."""
 
 from dataclasses import dataclass, field
 
@@ -11,4 +11,4 @@ class Finding:
     evidence: str
     problems: list[str]
     limits: list[str] = field(default_factory=list)
-    """What the check could not show in this run."""
+    """These sentences say what the check could not show in this run."""

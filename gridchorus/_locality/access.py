@@ -1,4 +1,4 @@
-"""What each agent's credentials can read and write, tried on a broker of its own.
+"""The access check tries what each agent's credentials can read and write, on a broker of its own.
 
 A broker may refuse in silence. So each refusal stands beside a message on the same topic that does arrive,
 and silence counts only once a later message has come the same way.
@@ -23,7 +23,7 @@ from gridchorus_wire.participant import Failure, ParticipantConfig, encode_confi
 from gridchorus_wire.topics import Topics
 
 PATIENCE = 30.0
-"""Seconds in which nothing at all arrives, after which what is still due counts as missing."""
+"""After this many seconds in which nothing arrives, what is still due counts as missing."""
 
 
 def check_access(choice: str, config: LinksConfig) -> Finding:
@@ -50,7 +50,7 @@ class _Probe:
             topics.snapshot: ("plant", "dashboard"),
             topics.command: ("dashboard", "plant"),
         }
-        """Each topic's writer and reader."""
+        """Each topic has its rightful writer and reader here."""
         for name in names:
             for kind, other in (("sample", "plant"), ("order", "plant"), ("inbox", "links")):
                 self._routes[topics.agent(name, kind)] = other, agent_user(name)
@@ -89,7 +89,7 @@ class _Probe:
                     self.problems.append(f"{user} received a message on {_short(topic)} {payload.decode()}")
                 elif user in agents and payload == b"second" and routes[topic][1] != user:
                     self.problems.append(f"{user} can read {_short(topic)}")
-        self._strangers(agents)
+        self._try_false_logins(agents)
         asked = len(agents) * len(self._wanted)
         return f"{asked:,} subscriptions, {forged:,} forged and {len(routes)} rightful publications"
 
@@ -132,8 +132,8 @@ class _Probe:
         pairs = len(names) * (len(names) - 1)
         return f"{sum(pairs - len(up) for up, _ in rounds):,} messages to non-neighbours"
 
-    def _strangers(self, agents: list[str]) -> None:
-        """The rules would mean nothing if one could log in as somebody else."""
+    def _try_false_logins(self, agents: list[str]) -> None:
+        """Tries to log in as somebody else, which would make the access rules worthless."""
         own = self._broker.access(agents[0])
         for what, access in (
             ("with no name or password", self._broker.address),
@@ -191,5 +191,5 @@ class _Probe:
 
 
 def _short(topic: str) -> str:
-    """Without the run's id."""
+    """Returns the topic without the run's id."""
     return topic.split("/", 2)[-1]

@@ -1,4 +1,4 @@
-"""A change in one agent's measurements spreads no faster than links allow, and never across a cut.
+"""The causality check sees that a change in an agent's measurements spreads no faster than links allow.
 
 All agents run in one process here, in step, so state shared through a module or a file has its chance.
 """
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from gridchorus._locality import Finding
-from gridchorus._locality.bench import Job, Outputs, describe_step, first_difference, perform
 from gridchorus._locality.graph import Graph
+from gridchorus._locality.offline import Job, Outputs, describe_step, first_difference, run_offline
 from gridchorus._locality.recording import Recording
 from gridchorus._locality.replay import recorded_outputs
 from gridchorus._simulation.plan import Plan
@@ -20,8 +20,8 @@ from gridchorus_wire.link_events import Partition
 from gridchorus_wire.messages import Sample
 from gridchorus_wire.participant import Failure
 
-_GRACE = 200
-"""Ticks that a trial goes on after the change may have reached everybody, to see it arrive."""
+_EXTRA_TICKS = 200
+"""A trial goes on for this many ticks after the change may have reached everybody, to see it arrive."""
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,21 @@ class _Trial:
     start: int
     events: Sequence[Event]
     control: Outputs
-    """What the agents do without the change."""
+    """The agents give these outputs without the change."""
 
 
 class Causality:
     def __init__(self, recording: Recording, plan: Plan, events: Sequence[Event], patience: float) -> None:
         self._recording, self._plan, self._events, self._patience = recording, plan, events, patience
         self._names = list(plan.agents)
+        self._measuring = [name for name, config in plan.agents.items() if config.site.device]
+        """An agent with no device has no measurements to change."""
         self._ticks = len(recording.present)
         self._problems: list[str] = []
         self._trials = self._cuts = 0
         self._felt = self._spread = False
         self._soonest: dict[int, int] = {}
-        """By hops, the fewest rounds that a change took."""
+        """This has the fewest rounds that a change took over each number of hops."""
 
     def check(self) -> Finding:
         recorded = {name: recorded_outputs(turns.values()) for name, turns in self._recording.turns.items()}
@@ -70,33 +72,41 @@ class Causality:
                 ", ".join(map(str, row)) for row in zip(*sorted(self._soonest.items()), strict=True)
             )
             evidence += f"; the soonest to show {hops} hops away took {rounds} rounds"
-        return Finding("Causality", evidence, self._problems)
+        limits = [
+            f"{name} has no device, so no change began there. It was tested as a receiver and a relay."
+            for name in self._names
+            if name not in self._measuring
+        ]
+        return Finding("Causality", evidence, self._problems, limits)
 
     def _as_it_ran(self, recorded: Outputs) -> Iterator[_Trial]:
-        """Each agent half way through its time, and one on each side of each cut that the scenario has."""
+        """Yields a change in each agent half way through its time, and one on each side of each cut."""
         for name, turns in self._recording.turns.items():
-            if turns:
+            if turns and name in self._measuring:
                 yield _Trial([name], list(turns)[len(turns) // 2], self._events, recorded)
         graph, seen = self._graph(self._events), {frozenset(self._names)}
         for tick in (tick for tick in graph.changes if tick < self._ticks):
-            for name in sorted(self._recording.present[tick]):
+            for name in sorted(self._recording.present[tick].intersection(self._measuring)):
                 if (side := frozenset(graph.hops(name, tick))) not in seen:
                     seen.add(side)
                     yield _Trial([name], tick, self._events, recorded)
 
     def _across_cuts(self) -> Iterator[_Trial]:
-        """Cuts that last the whole run, one for each bit of an agent's number, so every pair is parted."""
+        """Yields changes behind lasting cuts. A cut for each bit of an agent's number parts every pair."""
         for bit in range((len(self._names) - 1).bit_length()):
             sides = [tuple(name for n, name in enumerate(self._names) if n >> bit & 1 == b) for b in (0, 1)]
             cut = [Partition(at=0.0, do="partition", groups=tuple(sides))]
             control = self._play(cut, self._ticks)
             for side in sides:
-                yield _Trial(side, 0, cut, control)
+                if sources := [name for name in side if name in self._measuring]:
+                    yield _Trial(sources, 0, cut, control)
 
     def _judge(self, trial: _Trial) -> None:
         graph = self._graph(trial.events)
-        cone = graph.cone(trial.sources, trial.start, self._recording.present)
-        stop = max(cone.values()) // 2 + _GRACE if len(cone) == len(self._names) else self._ticks
+        earliest = graph.earliest(trial.sources, trial.start, self._recording.present)
+        stop = (
+            max(earliest.values()) // 2 + _EXTRA_TICKS if len(earliest) == len(self._names) else self._ticks
+        )
         outputs = self._play(trial.events, stop, trial)
         hops = graph.hops(trial.sources[0], trial.start)
         self._trials += 1
@@ -105,8 +115,10 @@ class Causality:
             step = first_difference(outputs[name], trial.control[name])
             if step is None:
                 continue
-            if name not in cone or step < cone[name]:
-                allowed = f"before its {describe_step(cone[name])}" if name in cone else "across the cut"
+            if name not in earliest or step < earliest[name]:
+                allowed = (
+                    f"before its {describe_step(earliest[name])}" if name in earliest else "across the cut"
+                )
                 self._problems.append(
                     f"a change in {', '.join(trial.sources)} from tick {trial.start} showed in {name}'s "
                     f"{describe_step(step)}, but no message could bring it {allowed}"
@@ -133,13 +145,20 @@ class Causality:
         }
         data = [event_to_data(event) for event in events if event.on_links]
         job = Job(agents=self._plan.agents, samples=samples, links=self._plan.links, events=data)
-        return perform(job, self._patience)
+        return run_offline(job, self._patience)
 
 
 def _changed(sample: Sample, site: Site) -> Sample:
-    """Large enough to pass a dead band, and small enough for a law to bear with its loop open."""
-    now, power = sample.measurement, site.rating / 100
+    """Returns the sample changed by enough to pass a dead band, but not to upset a law in open loop."""
+    now = sample.measurement
+    power = (site.rating or abs(complex(now.p, now.q))) / 100
+    readings = {key: value if value in (0, 1) else value * 1.001 for key, value in now.readings.items()}
     changed = replace(
-        now, omega=now.omega + 0.1, v=now.v + site.voltage / 100, p=now.p + power, q=now.q + power
+        now,
+        omega=now.omega + 0.1,
+        v=now.v + site.voltage / 100,
+        p=now.p + power,
+        q=now.q + power,
+        readings=readings,
     )
     return replace(sample, measurement=changed)

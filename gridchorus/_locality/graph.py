@@ -16,10 +16,10 @@ from gridchorus_wire.tamper import StopTamper, Tamper
 from gridchorus_wire.timeline import Timeline
 
 Edge = tuple[str, str]
-"""Sender and receiver."""
+"""An edge is a sender and a receiver."""
 
 
-class _Era:
+class _Topology:
     """The graph under some events, applied in order."""
 
     def __init__(
@@ -31,7 +31,7 @@ class _Era:
         self._cut: set[Edge] = set()
         self._groups: Sequence[Sequence[str]] = ()
         self._bridges: set[Edge] = set()
-        """Restored across the partitions that are in force."""
+        """These edges were restored across the partitions that are in force."""
         self.lies: list[Tamper] = []
         for change in settings.per_link:
             self._set_delay(change)
@@ -91,39 +91,39 @@ class Graph:
         profiles: Sequence[LinkProfile] = (),
     ) -> None:
         in_force: list[Event] = []
-        era = _Era(settings, profiles, in_force)
-        eras = {0: (era.standing(), list(era.lies))}
+        topology = _Topology(settings, profiles, in_force)
+        periods = {0: (topology.standing(), list(topology.lies))}
         for tick, _, event in Timeline((e for e in events if e.on_links), settings.period).due(ticks):
             if isinstance(event, End):
                 in_force.remove(event.ended)
-                era = _Era(settings, profiles, in_force)
+                topology = _Topology(settings, profiles, in_force)
             else:
                 in_force.append(event)
-                era.apply(event)
-            eras[tick] = era.standing(), list(era.lies)
-        self.changes = list(eras)
-        """The ticks from which each form of the graph stands."""
-        self._eras, self._lies = zip(*eras.values(), strict=True)
+                topology.apply(event)
+            periods[tick] = topology.standing(), list(topology.lies)
+        self.changes = list(periods)
+        """The graph changes at these ticks."""
+        self._periods, self._lies = zip(*periods.values(), strict=True)
 
     def falsified(self, edge: Edge, tick: int) -> set[str]:
-        """The fields that the scenario tampers with, in what is sent along the edge at this tick."""
+        """Returns the fields that the scenario tampers with on this edge at this tick."""
         lies = self._lies[bisect_right(self.changes, tick) - 1]
         return {lie.field for lie in lies if edge[0] == lie.sender or edge == lie.link}
 
     def at(self, tick: int) -> dict[Edge, int]:
-        """The edges that are up, each with the fewest rounds that its delay holds a message back."""
-        edges: dict[Edge, int] = self._eras[bisect_right(self.changes, tick) - 1]
+        """Returns the edges that are up, each with the fewest rounds that its delay holds a message back."""
+        edges: dict[Edge, int] = self._periods[bisect_right(self.changes, tick) - 1]
         return edges
 
     def stands(self, edge: Edge, first: int, last: int) -> bool:
-        """Whether the edge is up at every tick from `first` to `last`."""
-        eras = self._eras[bisect_right(self.changes, first) - 1 : bisect_right(self.changes, last)]
-        return all(edge in era for era in eras)
+        """Returns whether the edge is up at every tick from `first` to `last`."""
+        periods = self._periods[bisect_right(self.changes, first) - 1 : bisect_right(self.changes, last)]
+        return all(edge in topology for topology in periods)
 
-    def cone(
+    def earliest(
         self, sources: Collection[str], start: int, present: Sequence[Collection[str]]
     ) -> dict[str, int]:
-        """The first step at which news from `start` on can show in each agent; others never hear it.
+        """Returns the first step at which a change at tick `start` can show in each agent that it can reach.
 
         Step 2t is what an agent tells at tick t, and step 2t + 1 its setpoints. `present` is by tick.
         """

@@ -13,7 +13,7 @@ from gridchorus_wire.participant import Failure
 from gridchorus_wire.topics import Topics
 
 _SILENCE = 5.0
-"""Seconds to wait for more, once the plant has ended without its last message having been seen."""
+"""If the plant has ended and its last message has not come, the recorder waits this many seconds for it."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Turn:
 @dataclass(frozen=True)
 class Recording:
     turns: dict[str, dict[int, Turn]]
-    """By agent and tick."""
+    """Each turn is found by its agent and tick."""
     present: list[frozenset[str]]
-    """Who took part, by tick."""
+    """These agents took part in each tick."""
 
 
 @dataclass
-class Tap:
-    """`listen` is an observer for `execute`; afterwards `recording` gives what it heard."""
+class Recorder:
+    """Records a run. Give `listen` to `execute` as an observer, and call `recording` afterwards."""
 
     run: str = ""
     payloads: dict[str, list[bytes]] = field(default_factory=dict)

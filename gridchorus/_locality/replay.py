@@ -1,11 +1,11 @@
-"""Each controller, alone, reproduces its recorded outputs from its recorded inputs."""
+"""The replay check has each controller, alone, repeat its recorded outputs from its recorded inputs."""
 
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from itertools import groupby
 
 from gridchorus._locality import Finding
-from gridchorus._locality.bench import Job, bits, describe_step, first_difference, perform
+from gridchorus._locality.offline import Job, bits, describe_step, first_difference, run_offline
 from gridchorus._locality.recording import Recording, Turn
 from gridchorus._locality.watch.log import Touch
 from gridchorus_agents.controller import AgentConfig
@@ -16,7 +16,9 @@ def recorded_outputs(turns: Iterable[Turn]) -> dict[int, bytes]:
     outputs = {}
     for turn in turns:
         outputs[2 * turn.sample.tick] = bits(turn.outbox.all, turn.outbox.each)
-        outputs[2 * turn.sample.tick + 1] = bits(turn.reply.setpoints, turn.reply.records)
+        outputs[2 * turn.sample.tick + 1] = bits(
+            turn.reply.setpoints or turn.reply.commands, turn.reply.records
+        )
     return outputs
 
 
@@ -26,7 +28,7 @@ class Replay:
     def __init__(self, recording: Recording, agents: Mapping[str, AgentConfig], patience: float) -> None:
         self._recording, self._agents, self._patience = recording, agents, patience
         self.touched: dict[str, list[Touch]] = {name: [] for name, turns in recording.turns.items() if turns}
-        """What each agent touched outside its process, once `check` has run."""
+        """Once `check` has run, this has what each agent touched outside its process."""
 
     def check(self) -> Finding:
         problems, processes, compared = [], 0, 0
@@ -34,7 +36,7 @@ class Replay:
             for life in self._lives(name):
                 processes += 1
                 try:
-                    outputs = perform(self._job(name, life), self._patience, self.touched[name])[name]
+                    outputs = run_offline(self._job(name, life), self._patience, self.touched[name])[name]
                 except Failure as error:
                     problems.append(f"{name} cannot run alone: {error}")
                     continue
@@ -53,7 +55,7 @@ class Replay:
         """Returns what an agent touches when these files seem absent and nothing can be written."""
         touched: list[Touch] = []
         with suppress(Failure):  # as a law does that misses its weights
-            perform(self._job(name, self._lives(name)[0], files), self._patience, touched)
+            run_offline(self._job(name, self._lives(name)[0], files), self._patience, touched)
         return touched
 
     def _lives(self, name: str) -> list[list[Turn]]:

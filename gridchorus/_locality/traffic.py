@@ -1,4 +1,4 @@
-"""Every delivered message followed an edge, was what its sender published, and had declared fields only."""
+"""The traffic check holds each delivered message to the graph, its sender's outbox and declared fields."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -25,7 +25,7 @@ def check_traffic(
     fields: Mapping[str, Collection[str]],
     clocks: Mapping[str, AgentClock] = {},
 ) -> Finding:
-    """`fields` is what each agent's law declares."""
+    """Checks every delivered message. `fields` has the names that each agent declares."""
     problems = [
         f"at tick {tick} {name} got a message from {message.sender} {fault}"
         for name, turns in recording.turns.items()
@@ -58,9 +58,8 @@ def _fault(
     said = recording.turns.get(message.sender, {}).get(message.tick)
     if said is None or message.tick > tick:
         return f"that it had not published: it is dated tick {message.tick}"
-    if not graph.stands(
-        edge, message.tick, max(message.tick, tick - every + 1)
-    ):  # it may have waited to be read
+    arrived = max(message.tick, tick - every + 1)  # it may have waited for a slower clock
+    if not graph.stands(edge, message.tick, arrived):
         return "over a link that was not there"
     if tick < message.tick + graph.at(message.tick)[edge]:
         return "sooner than the link's delay allows"

@@ -14,7 +14,7 @@ from gridchorus import InputError
 from gridchorus._locality.audit import audit
 from gridchorus._locality.causality import Causality
 from gridchorus._locality.graph import Graph
-from gridchorus._locality.recording import Tap
+from gridchorus._locality.recording import Recorder
 from gridchorus._locality.replay import Replay
 from gridchorus._locality.traffic import check_traffic
 from gridchorus._running.execute import execute
@@ -92,6 +92,24 @@ class ThroughGlobal(Honest):
     def peek(self, now):
         return BOARD.get("cig3", 0)
 
+class Hub(Law):
+    @dataclass
+    class Settings:
+        gain: float = 1.0
+
+    fields, total = ("v",), 0.0
+
+    def tell(self, now):
+        return {"v": self.settings.gain * self.total}
+
+    def act(self, now, inbox):
+        self.total = sum(message.values["v"] for message in inbox)
+        return {}
+
+class Shed(Honest):
+    def act(self, now, inbox):
+        return {"served": 1 - sum(message.values["v"] for message in inbox) / 1e5}
+
 class Deaf(Honest):
     def act(self, now, inbox):
         return Setpoints(omega=self.site.omega, v=100)
@@ -113,11 +131,11 @@ def results(output):
     )
 
 
-def tapped(spec, folder, broker="auto"):
-    tap = Tap()
-    run = execute(spec, folder / "run", broker=broker, observers=[tap.listen])
-    assert run.status == "completed", run.summary["message"]
-    return tap
+def recorded(spec, folder, broker="auto"):
+    recorder = Recorder()
+    run = execute(spec, folder / "run", broker=broker, observers=[recorder.listen])
+    assert run.status == "completed", run.summary.message
+    return recorder
 
 
 @pytest.fixture(scope="module")
@@ -125,8 +143,8 @@ def shared_global(tmp_path_factory):
     """A run whose traffic is blameless, of a law that would cheat if its agents shared a process."""
     folder = tmp_path_factory.mktemp("recorded")
     spec = load_spec("case1", [*with_law(folder, "ThroughGlobal"), "communication.delay=25 ms"])
-    tap = tapped(spec, folder)
-    return spec, tap, tap.recording(list(spec.cigs), spec.ticks)
+    recorder = recorded(spec, folder)
+    return spec, recorder, recorder.recording(list(spec.cigs), spec.ticks)
 
 
 def traffic(spec, recording):
@@ -157,6 +175,30 @@ def test_the_tutorials_law_is_local_on_the_embedded_broker():
     assert "1, 2 hops away took 1, 3 rounds" in output  # DAPI passes on Ω, a round after it has changed
 
 
+AGENTS = """
+extends: case1
+duration: 0.5
+cigs: {cig3: null, cig4: null}
+cig_defaults: {control: {law: "law.py:Honest"}}
+agents:
+  hub: {control: {law: "law.py:Hub"}}
+  mall: {load: load1, control: {law: "law.py:Shed"}}
+communication: {links: [[cig1, hub], [hub, cig2], [hub, mall]]}
+events:
+  - {at: 0.1, do: set_control, agent: hub, settings: {gain: 0.5}}
+  - {at: 0.1, for: 0.05, do: pause_agent, agent: mall}
+"""
+
+
+def test_agents_on_a_load_and_on_no_device_are_local(tmp_path):
+    (tmp_path / "law.py").write_text(LAW)
+    (tmp_path / "s.yaml").write_text(AGENTS)
+    output = cli("locality", "s.yaml", cwd=tmp_path).stdout
+    assert list(results(output).values()) == ["pass"] * 5
+    assert "1, 2 hops away took 1, 2 rounds" in output
+    assert "hub has no device, so no change began there" in output
+
+
 def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
     arguments = options(with_law(tmp_path, "ThroughFile"))
     output = cli("locality", "case1", *arguments, status=1, env=os.environ | {"BOARD": str(tmp_path)}).stdout
@@ -183,7 +225,7 @@ def test_a_law_that_talks_through_a_global_fails_causality(shared_global):
 def test_a_change_that_never_arrives_proves_nothing(tmp_path):
     changes = [*with_law(tmp_path, "Deaf"), "cigs.cig3=null", "communication.links=[[cig1, cig2]]"]
     spec = load_spec("case1", changes)
-    recording = tapped(spec, tmp_path).recording(list(spec.cigs), spec.ticks)
+    recording = recorded(spec, tmp_path).recording(list(spec.cigs), spec.ticks)
     (problem,) = Causality(recording, make_plan(spec), spec.events, 120).check().problems
     assert "no change showed in any other agent" in problem
 
@@ -205,7 +247,7 @@ def test_an_emulator_that_ignores_a_cut_fails_traffic(broker, tmp_path, monkeypa
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     cut = "events=[{at: 0.25, do: cut_link, link: [cig1, cig2], one_way: true}]"
     spec = load_spec("case1", [*with_law(tmp_path, "Honest"), cut])
-    problems = traffic(spec, tapped(spec, tmp_path, broker).recording(list(spec.cigs), spec.ticks))
+    problems = traffic(spec, recorded(spec, tmp_path, broker).recording(list(spec.cigs), spec.ticks))
     assert problems == [
         f"at tick {tick} cig2 got a message from cig1 over a link that was not there"
         for tick in range(10, 20)
@@ -234,9 +276,9 @@ def test_traffic_holds_each_message_to_its_source(shared_global, sender, tick, e
 
 @pytest.mark.parametrize("kept", [slice(1, None), slice(-1)])
 def test_a_recording_with_a_gap_is_refused(shared_global, kept):
-    spec, tap, _ = shared_global
-    topic = Topics(tap.run).agent("cig2", "inbox")
-    gappy = replace(tap, payloads=tap.payloads | {topic: tap.payloads[topic][kept]})
+    spec, recorder, _ = shared_global
+    topic = Topics(recorder.run).agent("cig2", "inbox")
+    gappy = replace(recorder, payloads=recorder.payloads | {topic: recorder.payloads[topic][kept]})
     with pytest.raises(Failure, match="cig2/inbox has 19 messages where 20 are due"):
         gappy.recording(list(spec.cigs), spec.ticks)
 
@@ -282,5 +324,5 @@ def test_bad_input():
     with pytest.raises(InputError, match="a broker that it starts itself"):
         audit(load_spec("case1"), "mqtt://127.0.0.1:1")
     alone = ["cigs.cig2=null", "cigs.cig3=null", "cigs.cig4=null", "communication.links=[]"]
-    with pytest.raises(InputError, match="has one CIG"):
+    with pytest.raises(InputError, match="fewer than two agents"):
         audit(load_spec("case1", alone), "auto")

@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+import gridchorus_wire.tamper  # noqa: F401 (this registers every event on links)
 from gridchorus._locality.watch import watch
 from gridchorus._locality.watch.log import Touch, read_log
 from gridchorus._simulation.agents import Agents
@@ -29,29 +30,31 @@ from gridchorus_wire.participant import Failure, decode_config, encode_config
 from gridchorus_wire.timeline import Timeline
 
 Outputs = dict[str, dict[int, bytes]]
-"""By agent and step. Step 2t is what it told at tick t, and step 2t + 1 its setpoints and records."""
+"""Outputs are found by agent and step. Step 2t is the message at tick t, and step 2t + 1 the commands."""
 
 
 class Job(Struct, kw_only=True):
+    """The inputs of one agent alone, or of several with their links."""
+
     agents: dict[str, AgentConfig]
     samples: dict[str, list[Sample]]
     inboxes: dict[int, list[Message]] = {}
-    """By tick, for one agent alone."""
+    """An agent that runs alone gets these, by tick."""
     links: LinksConfig | None = None
-    """For several agents, who then hear each other."""
+    """Several agents hear each other over these links."""
     events: list[dict[str, Any]] = []
-    """The events that change the links."""
+    """These events change the links."""
     hidden: list[str] = []
-    """Files that are to seem absent to one agent alone."""
+    """These files seem absent to an agent that runs alone."""
 
 
 def bits(*values: object) -> bytes:
-    """Equal only if every float is, down to the sign of a zero."""
+    """Returns bytes that are equal only if every float is, down to the sign of a zero."""
     return msgspec.msgpack.encode(values, order="sorted")
 
 
 def first_difference(a: Mapping[int, bytes], b: Mapping[int, bytes]) -> int | None:
-    """The first of `a`'s steps at which `b` differs."""
+    """Returns the first of `a`'s steps at which `b` differs."""
     return next((step for step, output in a.items() if b.get(step) != output), None)
 
 
@@ -59,7 +62,7 @@ def describe_step(step: int) -> str:
     return f"{'setpoints' if step % 2 else 'message'} at tick {step // 2}"
 
 
-def perform(job: Job, patience: float, touched: list[Touch] | None = None) -> Outputs:
+def run_offline(job: Job, patience: float, touched: list[Touch] | None = None) -> Outputs:
     """Returns the agents' outputs. What a single agent touches is added to `touched`, even if it fails.
 
     Raises Failure if a law raises, or the process takes more than `patience` seconds.
@@ -68,7 +71,10 @@ def perform(job: Job, patience: float, touched: list[Touch] | None = None) -> Ou
         file = Path(name, "job")
         file.write_bytes(encode_config(job))
         title = f"the process for {', '.join(job.agents) if len(job.agents) == 1 else 'all agents'}"
-        child, deadline = Child(title, ["gridchorus._locality.bench", str(file)]), time.monotonic() + patience
+        child, deadline = (
+            Child(title, ["gridchorus._locality.offline", str(file)]),
+            time.monotonic() + patience,
+        )
         try:
             while (status := child.ended()) is None:
                 if time.monotonic() > deadline:
@@ -87,7 +93,7 @@ def _alone(job: Job) -> Outputs:
     ((name, config),) = job.agents.items()
     controller, outputs = controller_for(config), {}
     for sample in job.samples[name]:
-        outputs[2 * sample.tick] = bits(*controller.tell(sample.measurement, sample.epoch))
+        outputs[2 * sample.tick] = bits(*controller.tell(sample.measurement, sample.epoch, sample.settings))
         outputs[2 * sample.tick + 1] = bits(*controller.act(job.inboxes[sample.tick]))
     return {name: outputs}
 
@@ -104,10 +110,24 @@ def _together(job: Job, links: LinksConfig) -> Outputs:
     for tick in range(max(rounds, default=-1) + 1):
         measurements = {name: sample.measurement for name, sample in rounds[tick].items()}
         epochs = {name: sample.epoch for name, sample in rounds[tick].items()}
+        settings = {
+            name: sample.settings for name, sample in rounds[tick].items() if sample.settings is not None
+        }
         events = [event for _, _, event in timeline.due(tick)]
-        for name, reply in agents.play(tick, measurements, epochs, events).items():
+        for name, reply in agents.play(tick, measurements, epochs, events, settings).items():
             outputs[name][2 * tick], outputs[name][2 * tick + 1] = bits(*agents.told[name]), bits(*reply)
     return outputs
+
+
+def _keep_apart(job: Job, log: Path) -> None:
+    """Sets up what the isolation check rests on, for the one agent of this process.
+
+    This is the one place in `locality` that depends on the kind of controller. A Python law runs in this very
+    process, which is watched. A kind that starts a program has to confine or watch that program instead.
+    """
+    ((name, config),) = job.agents.items()
+    job.agents[name] = config = replace(config, law=locate(config.law))
+    watch(log, config.law.rpartition(":")[0], set(job.hidden))
 
 
 def _main(file: Path) -> None:
@@ -115,9 +135,7 @@ def _main(file: Path) -> None:
     sys.stdout = sys.stderr  # a law's prints have been seen once already
     with file.with_name("outputs").open("wb") as outputs:
         if not job.links:
-            ((name, config),) = job.agents.items()
-            job.agents[name] = config = replace(config, law=locate(config.law))
-            watch(file.with_name("touched"), config.law.rpartition(":")[0], set(job.hidden))
+            _keep_apart(job, file.with_name("touched"))
         watch_lifeline(lambda: os._exit(1))
         try:
             outputs.write(msgspec.msgpack.encode(_together(job, job.links) if job.links else _alone(job)))
