@@ -15,7 +15,7 @@ from gridchorus_wire.tamper import StopTamper
 
 
 def checked(spec: Spec, state: State, time: float, action: Mapping[str, Any]) -> dict[str, Any]:
-    """An action as an event for the plant. Raises InputError."""
+    """Returns an action as an event for the plant. Raises InputError."""
     state = state.at(time)
     present = _beginning_with(spec, state)
     event = check_event(present, {**action, "at": time})
@@ -31,12 +31,11 @@ def checked(spec: Spec, state: State, time: float, action: Mapping[str, Any]) ->
 
 
 def _beginning_with(spec: Spec, state: State) -> Spec:
-    """A scenario that has no events but the lies in force, and whose grid and links are those of `state`."""
-    devices: dict[str, Any] = {section: state.devices[section] for section in spec.grid.devices()}
+    """Returns the scenario with the grid and links of `state`, and no events but the lies in force."""
     links = tuple(OneWay(from_=sender, to=receiver) for sender, receiver in state.graph.links)
     return replace(
         spec,
-        grid=replace(spec.grid, **devices),
+        grid=spec.grid.with_devices(state.devices),
         communication=replace(spec.communication, links=links),
         events=tuple(replace(lie, for_=None) for lie in state.graph.lies),
         profiles=(),
@@ -44,7 +43,7 @@ def _beginning_with(spec: Spec, state: State) -> Spec:
 
 
 def choices(state: State, time: float) -> dict[str, Any]:
-    """What the page's controls start from."""
+    """Returns what the page's controls start from."""
     grid, devices = state.grid, dict[str, Any](state.devices_at(time))
     loads = []
     for name, load in devices["loads"].items():
@@ -66,5 +65,7 @@ def choices(state: State, time: float) -> dict[str, Any]:
 
 
 def falsifiable(state: State) -> dict[str, dict[str, list[str]]]:
-    """By CIG: the fields that it sends, and those that its sensors read."""
-    return {name: {"sender": [*state.fields(name)], "sensor": [*state.sensors(name)]} for name in state.cigs}
+    """Returns for each agent the fields that it sends, and those that its sensors read."""
+    return {
+        name: {"sender": [*state.fields(name)], "sensor": [*state.sensors(name)]} for name in state.agents
+    }

@@ -33,13 +33,15 @@ const faults = form("faults", ({ link, loss, delay }) =>
 
 const partition = form("partition", () =>
   ({ do: "partition", groups: [[...byId("group").querySelectorAll(":checked")].map((box) => box.value)] }));
-byId("group").append(...DATA.cigs.map(({ name }) => el("label", {}, el("input", { type: "checkbox", value: name }), short(name, 24))));
+byId("group").append(...DATA.agents.map(({ name }) => el("label", {}, el("input", { type: "checkbox", value: name }), short(name, 24))));
 partition.heal.addEventListener("click", () => act({ do: "heal" }));
 
 const lie = form("lie", ({ where, field, how, amount }) =>
   ({ do: "tamper", ...JSON.parse(where.value), field: field.value, [how.value]: how.value === "freeze" || given(amount) }));
 
 function offerFields() {
+  lie.where.form.hidden = !lie.where.length;
+  if (!lie.where.length) return;
   const { sender, sensor, link } = JSON.parse(lie.where.value), chosen = lie.field.value;
   const fields = DATA.falsifiable[sensor ?? sender ?? link[0]][sensor ? "sensor" : "sender"];
   lie.field.replaceChildren(...options(fields));
@@ -53,8 +55,8 @@ function offerLie(text, target) {
   }
 }
 
-for (const { name } of DATA.cigs) offerLie(`All that ${name} sends`, { sender: name });
-for (const { name } of DATA.cigs) offerLie(`Sensor of ${name}`, { sensor: name });
+for (const { name } of DATA.agents) offerLie(`All that ${name} sends`, { sender: name });
+for (const { name } of DATA.agents) offerLie(`Sensor of ${name}`, { sensor: name });
 lie.where.addEventListener("change", offerFields);
 lie.how.addEventListener("change", () => (lie.amount.disabled = lie.how.value === "freeze"));
 offerFields();

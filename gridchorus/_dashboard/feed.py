@@ -26,12 +26,12 @@ from gridchorus_wire.topics import Topics
 
 _TIMEOUT = 3
 _RETRY = 0.3
-"""The least pause, in seconds. An observer is in less of a hurry than the participants."""
+"""The dashboard waits at least this many seconds to reconnect, as it is in less hurry than participants."""
 _REFUSAL = 0x80
 _BACKLOG = 1000
-"""Messages. Beyond it they are dropped, which an observer can afford."""
+"""Messages beyond this many are dropped, which an observer can afford."""
 _LOG = logging.Logger("mqtt", logging.CRITICAL)
-"""Silent: the page says what is wrong, and a broker that is away would fill the log."""
+"""This logger is silent, as the page says what is wrong and an absent broker would fill the log."""
 
 
 class Feed:
@@ -40,10 +40,10 @@ class Feed:
         self._topics = Topics(run)
         self._client: aiomqtt.Client | None = None
         self._followed = False
-        """Whether a message has come since the last failure, which makes the next one a new outage."""
+        """If a message has come since the last failure, the next failure is a new outage."""
 
     async def follow(self, patience: float = PATIENCE) -> None:
-        """Until the run is over, or the broker has been away for `patience` seconds or keeps refusing."""
+        """Follows the run until it ends, or the broker is away for `patience` seconds or keeps refusing."""
         backoff = Backoff(patience, REFUSAL_GRACE)
         while not self._state.ended():
             try:

@@ -23,7 +23,7 @@ _TRIES = 3
 
 
 def _free_port(wanted: int | None) -> int:
-    """`wanted`, or else the usual port, or else any."""
+    """Returns the `wanted` port, or else the usual one, or else any that is free."""
     for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
         try:
             with socket.create_server((_HOST, port)) as probe:
@@ -49,7 +49,7 @@ class Dashboard:
 
     @contextlib.contextmanager
     def observe(self, broker: Broker) -> Iterator[None]:
-        """An observer for `execute`. The run begins once the page is up, so that nothing of it is missed."""
+        """Starts the dashboard and waits until its page is up, so that nothing of the run is missed."""
         for attempt in range(self._tries):
             if attempt:  # another program may have taken the port since it was found free
                 self.close()
@@ -74,7 +74,7 @@ class Dashboard:
             self._child.kill()
 
     def _comes_up(self) -> bool:
-        """False if the process ends first."""
+        """Waits for the page to come up. Returns False if the process ends first."""
         deadline = time.monotonic() + _START
         while self.alive():
             if self._shows_our_run():
@@ -85,7 +85,7 @@ class Dashboard:
         return False
 
     def _shows_our_run(self) -> bool:
-        """Whatever else listens there may be another run's dashboard, with that run's controls."""
+        """Returns whether the port serves this run, since another run's dashboard may listen there."""
         with (
             contextlib.suppress(OSError, HTTPException, ValueError, LookupError, TypeError),
             contextlib.closing(HTTPConnection(_HOST, self._job.port, timeout=5)) as connection,

@@ -4,14 +4,14 @@ const KEPT = 1500;
 const SCALES = { f: 1, v: 1, p: 1e-3, q: 1e-3 };
 
 const run = { ...DATA, label: DATA.name, moments: [], dark: [], end: 0, energised: 0, curves: {} };
-const known = { tick: -1, eventCount: -1, elements: DATA.elements, cigs: null, devices: {} };
+const known = { tick: -1, eventCount: -1, elements: DATA.elements, formers: null, agents: null, devices: {} };
 let times = [];
-for (const cig of run.cigs) cig.dead = [];
-for (const id in SCALES) run.curves[id] = run.cigs.map(() => ({ x: times, y: [] }));
+for (const former of run.formers) former.dead = [];
+for (const id in SCALES) run.curves[id] = run.formers.map(() => ({ x: times, y: [] }));
 for (const [id, { members }] of Object.entries(run.groups)) run.curves[id] = members.map(() => ({ x: times, y: [] }));
 
 // A large grid needs the whole width of the page.
-if (Math.max(run.busNames.length, run.cigs.length) > 5) byId("panes").before(byId("diagram"));
+if (Math.max(run.busNames.length, run.agents.length) > 5) byId("panes").before(byId("diagram"));
 const diagram = new Diagram(byId("diagram"), run, run.elements);
 const charts = new Charts(byId("curves"), [run], [...quantityRows([run]), ...deviceRows([run])].map((row) => ({ ...row, height: Math.min(row.height ?? 170, 170) })));
 const linkRows = new Map();
@@ -35,8 +35,7 @@ function put(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-const agentRows = run.cigs.map(({ name, colour }) => addRow("agents", `agent ${name}`, key(short(name, 16), colour)));
-const agentOf = (cig) => (!cig.alive ? "dead" : cig.answering || !cig.island ? "alive" : "silent");
+const agentRows = run.agents.map(({ name, colour }) => addRow("agents", `agent ${name}`, key(short(name, 16), colour)));
 const which = (link) => ({ link: link.ends, one_way: link.ways.length === 1 });
 
 /** Notes a switch, if `holding` differs from what they say. */
@@ -45,22 +44,21 @@ function track(switches, holding, time) {
 }
 
 function absorb(news) {
-  for (const { tick, cigs, devices } of news.samples) {
+  for (const { tick, formers, agents, devices } of news.samples) {
     const time = rounded(tick * run.period);
     times.push(time);
-    run.cigs.forEach(({ name, dead }, n) => {
-      const cig = cigs[name];
-      for (const id in SCALES) run.curves[id][n].y.push(cig.island ? cig[id] * SCALES[id] : NaN);
-      track(dead, !cig.alive, time);
+    run.formers.forEach(({ name, agent, dead }, n) => {
+      for (const id in SCALES) run.curves[id][n].y.push(formers[name].island ? formers[name][id] * SCALES[id] : NaN);
+      track(dead, agent !== null && agents[agent] === "dead", time);
     });
     for (const [id, { members, key, scale }] of Object.entries(run.groups)) {
       members.forEach(([name], n) => run.curves[id][n].y.push(devices[`${name}.${key}`] * scale));
     }
-    const on = Object.values(cigs).filter((cig) => cig.island);
-    if (!run.energised && on.reduce((sum, cig) => sum + cig.v, 0) / on.length >= run.limits.v[0]) run.energised = time;
+    const on = Object.values(formers).filter(({ island }) => island);
+    if (!run.energised && on.reduce((sum, { v }) => sum + v, 0) / on.length >= run.limits.v[0]) run.energised = time;
     track(run.dark, !on.length, time);
     run.end = time;
-    Object.assign(known, { tick, cigs, devices });
+    Object.assign(known, { tick, formers, agents, devices });
   }
   // New arrays, as Plotly does not notice that one has grown.
   times = times.slice(-KEPT);
@@ -79,8 +77,8 @@ function absorb(news) {
 
 /** Returns a sentence if a voltage or a frequency is outside its band now. */
 function outOfBand() {
-  const on = Object.values(known.cigs).filter((cig) => cig.island);
-  const beyond = (id) => on.some((cig) => cig[id] < run.limits[id][0] || cig[id] > run.limits[id][1]);
+  const on = Object.values(known.formers).filter(({ island }) => island);
+  const beyond = (id) => on.some((one) => one[id] < run.limits[id][0] || one[id] > run.limits[id][1]);
   return beyond("v") ? "The voltage is out of band." : beyond("f") ? "The frequency is out of band." : "";
 }
 
@@ -123,22 +121,21 @@ function showLinks(news) {
   }
 }
 
-/** Also gives the state for the diagram. */
+/** Fills the table of agents, and returns the state for the diagram. */
 function showAgents(news) {
-  const cigs = new Map();
-  run.cigs.forEach(({ name }, n) => {
-    const cig = known.cigs?.[name];
-    const charge = 100 * known.devices[`${name}.charge`];
-    cigs.set(name, cig ? { v: cig.v, charge, on: cig.island > 0, agent: agentOf(cig) } : { on: true, agent: "alive" });
-    if (!cig) return agentRows[n](["starting"], true, "Kill");
-    const values = cig.island ? [cig.f.toFixed(3), (cig.p / 1e3).toFixed(1), (cig.q / 1e3).toFixed(1)] : ["off the grid", "–", "–"];
-    const event = { do: cig.alive ? "kill_agent" : "start_agent", cig: name };
-    agentRows[n]([agentOf(cig), ...values], agentOf(cig) === "alive", cig.alive ? "Kill" : "Start", event);
+  const agents = new Map();
+  run.agents.forEach(({ name, former, cig }, n) => {
+    const agent = known.agents?.[name], read = former === null ? null : known.formers?.[former], on = !read || read.island > 0;
+    agents.set(name, { v: read?.v, charge: 100 * known.devices[`${name}.charge`], on, agent: agent ?? "alive" });
+    if (!agent) return agentRows[n](["starting"], true, "Kill");
+    const values = read && on ? [read.f.toFixed(3), (read.p / 1e3).toFixed(1), (read.q / 1e3).toFixed(1)] : [on ? "–" : "off the grid", "–", "–"];
+    const event = { do: agent === "dead" ? "start_agent" : "kill_agent", [cig ? "cig" : "agent"]: name };
+    agentRows[n]([agent, ...values], agent === "alive", agent === "dead" ? "Start" : "Kill", event);
   });
-  const alive = [...cigs.values()].filter(({ agent }) => agent === "alive").length, links = pairs(news.links);
+  const alive = [...agents.values()].filter(({ agent }) => agent === "alive").length, links = pairs(news.links);
   const up = links.filter(({ state }) => state === "up").length;
-  put(byId("tally"), known.cigs ? `${alive} of ${cigs.size} agents alive, ${up} of ${links.length} links up` : "");
-  return { cigs, buses: new Map(Object.entries(news.buses)), elements: known.elements };
+  put(byId("tally"), known.agents ? `${alive} of ${agents.size} agents alive, ${up} of ${links.length} links up` : "");
+  return { agents, buses: new Map(Object.entries(news.buses)), elements: known.elements };
 }
 
 function showCurves() {

@@ -24,12 +24,12 @@ class Log:
         self.spec = load_spec(scenario)
         self.latest: deque[Entry] = deque(maxlen=_KEPT)
         self.count = 0
-        """Of the entries in the plant's log."""
+        """The plant's log has this many entries."""
         self.trips: list[Entry] = []
         self._replay = Replay(self.spec.initial_state())
         self._timeline, self._taken = self._new_timeline(), 0
         self._applied = 0
-        """How many of the timeline's events the state has had."""
+        """The state has had this many of the timeline's events."""
 
     @property
     def state(self) -> State:
@@ -46,7 +46,7 @@ class Log:
         self.count, self.trips = snapshot.event_count, list(snapshot.trips)
 
     def _missed(self, snapshot: Snapshot) -> list[Entry]:
-        """What happened before the snapshot's events. scenario.yaml has the scheduled and the live ones."""
+        """Returns what happened before the snapshot's events, from scenario.yaml and the trips."""
         recent, known = snapshot.events, [*self.trips, *snapshot.events]
         trips = [entry for entry in snapshot.trips if entry not in known]
         count = max(snapshot.event_count - self.count - len(recent) - len(trips), 0)
@@ -55,7 +55,7 @@ class Log:
         return sorted([*trips, *events], key=lambda entry: entry["at"])
 
     def _scheduled_until(self, time: float) -> Iterator[Entry]:
-        """Those that the state has not had."""
+        """Yields the scheduled events up to `time` that the state has not had."""
         with contextlib.suppress(OSError, InputError):
             if (size := self._path.stat().st_size) != self._size:
                 self.spec, self._size = load_spec(self._path), size

@@ -17,17 +17,18 @@ from gridchorus._results.store import FolderStore
 from gridchorus._results.summary import Deadlines
 from gridchorus._running.dashboard_job import folder_text
 from gridchorus_plant.events import describe
-from gridchorus_wire.messages import LinkCount, Snapshot, Traffic
+from gridchorus_wire.messages import AgentState, CigState, LinkCount, Snapshot, Traffic
 from gridchorus_wire.participant import Clock
 from gridchorus_wire.units import time_of
 
 _SAMPLES = 1200
-"""Two minutes of real time."""
+"""This many samples cover two minutes of real time."""
 _TRAFFIC_WINDOW = 1.0
-"""Seconds of the run over which rates are measured."""
+"""Rates are measured over this many seconds of the run."""
 _SILENCE = 2.0
 _FEW_DEADLINES = 200
-"""Too few to judge the machine by."""
+"""This many deadlines are too few to judge the machine by."""
+_COLUMNS = {"f": "f_hz", "v": "v_v", "p": "p_w", "q": "q_var", "island": "island"}
 
 
 class State:
@@ -44,7 +45,7 @@ class State:
         self._tick = -1
         self._heard = 0.0
         self._deadlines = 0.0
-        """So far, reckoned from the agents that each snapshot shows at work."""
+        """The deadlines so far are reckoned from the agents that each snapshot shows at work."""
         self._reports: deque[Traffic] = deque()
 
     @property
@@ -53,14 +54,26 @@ class State:
 
     def on_snapshot(self, snapshot: Snapshot) -> None:
         self._latest, self._heard, self.end = snapshot, time.monotonic(), snapshot.end
-        if snapshot.tick > self._tick:
-            clocks = [
-                self.setup.cigs[k].clock for k, cig in snapshot.cigs.items() if cig.alive and cig.island
-            ]
-            self._deadlines += (snapshot.tick - self._tick) * sum(1 / (c.every if c else 1) for c in clocks)
-            self._samples.append({"tick": snapshot.tick, "cigs": snapshot.cigs, "devices": snapshot.devices})
-            self._tick = snapshot.tick
         self.log.follow(snapshot)
+        if snapshot.tick <= self._tick:
+            return
+        formers = {name: {key: getattr(cig, key) for key in _COLUMNS} for name, cig in snapshot.cigs.items()}
+        for name in (name for name in self.setup.formers if f"{name}.island" in snapshot.devices):
+            formers[name] = {key: snapshot.devices[f"{name}.{column}"] for key, column in _COLUMNS.items()}
+        off = {self.setup.formers[name].agent for name, one in formers.items() if not one["island"]}
+        setups, agents = self.setup.all_agents, {}
+        states: dict[str, CigState | AgentState] = {**snapshot.cigs, **snapshot.agents}
+        for name, agent in states.items():
+            if not agent.alive or name in self.log.state.paused:
+                agents[name] = "paused" if agent.alive else "dead"
+                continue
+            agents[name] = "alive" if agent.answering or name in off else "silent"
+            if name not in off:
+                clock = setups[name].clock
+                self._deadlines += (snapshot.tick - self._tick) / (clock.every if clock else 1)
+        self._tick = snapshot.tick
+        sample = {"tick": self._tick, "formers": formers, "agents": agents, "devices": snapshot.devices}
+        self._samples.append(sample)
 
     def on_traffic(self, traffic: Traffic) -> None:
         reports = self._reports
@@ -71,7 +84,7 @@ class State:
             reports.popleft()
 
     def ended(self) -> str | None:
-        """The run's status once it is over. The folder knows it even if the plant's last word was missed."""
+        """Returns the run's status once it is over, from its folder if the last snapshot was missed."""
         if not self.end and self._silent():
             with contextlib.suppress(InputError):
                 summary = FolderStore(self.folder).summary
@@ -82,11 +95,11 @@ class State:
         return bool(self._samples) and not self.ended()
 
     def checked(self, action: Mapping[str, Any]) -> dict[str, Any]:
-        """An action as an event for the plant. Raises InputError."""
+        """Returns an action as an event for the plant. Raises InputError."""
         return actions.checked(self.log.spec, self.log.state, self.time, action)
 
     def since(self, tick: int, events: int) -> dict[str, Any]:
-        """What a page lacks that has the samples up to `tick` and knows of so many events."""
+        """Returns what a page lacks that has the samples up to `tick` and knows of so many events."""
         latest, end, log = self._latest, self.ended(), self.log
         misses = latest.misses if latest else 0
         deadlines = Deadlines(total=max(round(self._deadlines), misses), missed=misses)
@@ -119,7 +132,7 @@ class State:
         return time.monotonic() - self._heard > _SILENCE
 
     def _links(self) -> list[dict[str, Any]]:
-        """Each direction's state, and what it carried lately."""
+        """Returns each link direction's state, and what it carried lately."""
         if not self._reports:
             return [{"ends": edge, "up": link.up} for edge, link in self.log.state.graph.links.items()]
         first, last = self._reports[0], self._reports[-1]

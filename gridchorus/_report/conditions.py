@@ -20,12 +20,12 @@ from gridchorus_wire.communication import Edge, Faults, Graph, Link
 from gridchorus_wire.link_events import SetLink
 
 Switches = list[float]
-"""The times at which something began, ended, began, ... With an odd number, it lasted to the end."""
+"""Something began and ended at these times, in turn. With an odd number of them, it lasted to the end."""
 
 
 class Condition(Struct, frozen=True):
     kind: str
-    """One of `style.CONDITIONS`."""
+    """The kind is one of `style.CONDITIONS`."""
     text: str
 
 
@@ -59,6 +59,7 @@ def read_log(setup: Setup, log: Sequence[Entry]) -> Held:
         if state.graph != graph:
             graph = state.graph.copy()
             recorder.update("graph", time, [*graph_elements(state), *_on_links(graph, first.graph)])
+        recorder.update("paused", time, map(paused, sorted(state.paused)))
         recorder.update("profiles", time, _profiles(setup, state))
         for section in seen | state.devices:
             before, named = seen.get(section, {}), state.devices.get(section, {})
@@ -77,8 +78,12 @@ def read_log(setup: Setup, log: Sequence[Entry]) -> Held:
     return dict(recorder.held)
 
 
+def paused(agent: str) -> Condition:
+    return Condition("paused", f"agent {agent} paused")
+
+
 def _by_time(log: Sequence[Entry]) -> Iterator[tuple[float, Iterable[Entry]]]:
-    """Beginning with time zero, whether or not anything happened then."""
+    """Yields the log's entries by their time, beginning with zero even if nothing happened then."""
     if not log or log[0]["at"] > 0:
         yield 0.0, ()
     yield from itertools.groupby(log, itemgetter("at"))
@@ -119,7 +124,7 @@ _Given = tuple[tuple[str, Any], ...]
 
 
 def _faults(link: Link) -> _Given:
-    """Those that it has, but for any that follow a profile."""
+    """Returns the faults that a link has, but for any that follow a profile."""
     given = _not_default(link.faults)
     return tuple(pair for pair in given if pair[0] not in dict(link.played)) if link.played else given
 
@@ -135,7 +140,7 @@ def _fault_text(link: Edge | None, one_way: bool, given: _Given) -> str:
 
 
 def _paired(values: dict[Edge, Any]) -> Iterator[tuple[Edge, bool]]:
-    """Each edge, and whether it stands for one direction. Two that are alike count once."""
+    """Yields each edge, and whether it stands for one direction. Two directions that are alike count once."""
     for edge, value in values.items():
         if values.get(edge[::-1]) != value:
             yield edge, True
@@ -160,8 +165,8 @@ def _profiles(setup: Setup, state: State) -> Iterator[Condition]:
 
 
 def _clocks(setup: Setup) -> Iterator[Condition]:
-    for name, cig in setup.cigs.items():
-        if clock := cig.clock:
+    for name, agent in setup.all_agents.items():
+        if clock := agent.clock:
             period = 1e3 * clock.every * setup.communication.period
             texts = [f"its agent runs every {period:g} ms from tick {clock.phase}"] * (clock.every > 1)
             texts += [f"it drifts by {1e6 * clock.drift:+g} ppm"] * bool(clock.drift)

@@ -20,18 +20,18 @@ class Symbol(Struct, frozen=True, tag="device"):
     on: bool
     settings: str
     added: bool
-    """Whether an event put it there, as with a fault."""
+    """A device is added if an event put it there, as with a short circuit."""
 
 
 class Direction(Struct, frozen=True, tag="link"):
     ends: Edge
     up: bool
     lie: str
-    """What is falsified on it, if anything."""
+    """This says what is falsified on the link, if anything."""
 
 
 class SensorLie(Struct, frozen=True, tag="sensor"):
-    cig: str
+    agent: str
     text: str
 
 
@@ -42,7 +42,7 @@ def symbol(state: State, key: Key) -> Symbol:
     section, name = key
     device = state.devices[section][name]
     played = [one.key for one in state.played if (one.section, one.name) == key]
-    added = name not in getattr(state.grid, section, ())
+    added = name not in state.grid.devices().get(section, ())
     buses = tuple(device.terminals.values())
     return Symbol(device.noun, name, buses, device.glyph, device.in_service, settings(device, played), added)
 
@@ -61,7 +61,7 @@ def elements(state: State) -> list[Element]:
 
 
 def settings(part: object, played: Collection[str] = ()) -> str:
-    """The numbers of a dataclass that are not at their defaults. Those in `played` follow a profile."""
+    """Describes the numbers of a dataclass that are not at their defaults, or are `played` by a profile."""
     texts, kind = [], cast(Any, type(part))
     for key, setting in settings_of(kind).items():
         value, quantity = getattr(part, setting.name), setting.shape.quantity

@@ -76,7 +76,7 @@ def run_figure(view: View) -> Figure:
 
 
 def comparison_figure(views: Sequence[View], keys: Sequence[str], titles: Sequence[str]) -> Figure:
-    """A column for each run and a row for each of `keys`, on common scales."""
+    """Draws a column for each run and a row for each of `keys`, on common scales."""
     with matplotlib.rc_context(_STYLE):
         size = max(_WIDTH, 1.5 * len(views)), 1.2 * len(keys) + 0.95
         figure = _Figure(figsize=size, layout="constrained")
@@ -111,7 +111,7 @@ def _row(row: Sequence[Axes], views: Sequence[View], key: str, with_buses: bool 
         margin = max(0.06 * (high - low), (panel.least - (high - low)) / 2)
         low, high = row[0].set_ylim(low - margin, high + margin)
     for axes, view in zip(row, views, strict=True):
-        for level in style.limits(view.setup)[key]:
+        for level in style.limits(view.setup).get(key, ()):
             if low < level < high:
                 axes.axhline(level, zorder=1, label="limit", **_LIMIT)
     row[0].set_xlim(0, max(view.end for view in views) or views[0].setup.duration)
@@ -130,7 +130,7 @@ def _devices(axes: Axes, view: View, key: str, group: style.Group) -> None:
     margin = max(panel.least - (high - low), 0) / 2
     axes.set(ylim=(low - margin, high + margin), ylabel=f"{panel.symbol} ({panel.unit})".removesuffix(" ()"))
     axes.set_title(panel.title, loc="left", pad=3)
-    if len(lines) <= style.NAMED and not group.colours.keys() <= view.setup.cigs.keys():
+    if len(lines) <= style.NAMED and not group.colours.keys() <= view.setup.formers.keys():
         names = [_literal(name, 96 // len(lines)) for name in group.colours]
         place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0}
         axes.legend(lines, names, ncols=4, fontsize=7, **place)
@@ -152,7 +152,7 @@ def _background(axes: Axes, view: View) -> None:
 
 
 def _drawable(spans: Iterable[Sequence[float]], end: float) -> list[tuple[float, float]]:
-    """The start and width of each bar. None is too short to be seen, and those that touch are joined."""
+    """Returns the start and width of each bar, wide enough to be seen. Bars that touch are joined."""
     bars: list[tuple[float, float]] = []
     for start, stop, *_ in spans:
         stop = max(stop, start + 3 * end / _DOTS)
@@ -175,19 +175,19 @@ def _timeline(axes: Axes, lanes: Sequence[timeline.Lane]) -> None:
 
 
 def _widths(count: int) -> list[float]:
-    """Later curves are thinner, so that those which coincide all show. Dashes could hide a peak."""
+    """Returns ever thinner widths, so that curves which coincide all show. Dashes could hide a peak."""
     return np.linspace(1.5, 0.7, count).tolist() if count <= style.NAMED else [0.5] * count
 
 
 def _lines(view: View) -> list[dict[str, Any]]:
-    count = len(view.setup.cigs)
+    count = len(view.setup.formers)
     return [{"color": c, "linewidth": w} for c, w in zip(style.colours(count), _widths(count), strict=True)]
 
 
 def _legend(figure: Figure, views: Sequence[View]) -> None:
     entries: dict[tuple[str, str], Line2D | Patch] = {}
     for view in views:
-        named = list(zip(view.setup.cigs, _lines(view), strict=True))
+        named = list(zip(view.setup.formers, _lines(view), strict=True))
         if len(named) > style.NAMED:  # samples of the colour scale
             named = [named[round(n)] for n in np.linspace(0, len(named) - 1, 6)]
         entries |= {(name, line["color"]): Line2D([], [], **line) for name, line in named}

@@ -36,7 +36,7 @@ def save_comparison(views: Sequence[View], out: Path) -> None:
 
 
 def refuse_damage(views: Sequence[View], out: Path) -> None:
-    """For a command that has written `out`. A table that was removed is no damage: that is the remedy."""
+    """Raises InputError, once `out` is written, if a table is damaged. Removing that table is the remedy."""
     damage = [
         why
         for view in views

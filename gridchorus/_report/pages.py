@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridchorus._report import captions, timeline
-from gridchorus._report.conditions import Condition
+from gridchorus._report.conditions import Condition, paused
 from gridchorus._report.thinning import Curve
 from gridchorus._report.traffic import Totals
 from gridchorus._report.view import View
@@ -78,8 +78,11 @@ def comparison_page(views: Sequence[View]) -> str:
 
 def _data(view: View, label: str) -> dict[str, Any]:
     data = setup_data(view.setup)
-    for cig in data["cigs"]:
-        cig |= {"off": view.off[cig["name"]], "dead": view.dead[cig["name"]]}
+    for former in data["formers"]:
+        former["dead"] = view.dead.get(former["agent"], [])
+    for agent in data["agents"]:
+        agent["off"] = view.off.get(agent["former"], [])
+        agent |= {"dead": view.dead[agent["name"]], "paused": view.held.get(paused(agent["name"]), [])}
     waveforms = view.waveforms
     return data | {
         "label": label,
@@ -165,11 +168,11 @@ def _peaks(view: View) -> Html:
         text = wording.with_unit(value, *formats.get(key, ("s", "g")))
         return tag("b", text, kind="bad") if value > limits[key] else text
 
-    # Those beyond a limit come first, so that they are in sight however many CIGs there are.
+    # Those beyond a limit come first, so that they are in sight however many devices there are.
     names = sorted(cigs, key=lambda name: all(cigs[name].get(key, 0) <= most for key, most in limits.items()))
     rows = [[name, *(cell(cigs[name].get(key), key) for key in limits)] for name in names]
     header = [
-        "CIG",
+        "Device",
         "Peak voltage",
         "Peak loading",
         "Peak current",
@@ -188,12 +191,18 @@ def _events(events: timeline.Events) -> Html:
 
 def _outline(view: View) -> str:
     setup = view.setup
-    laws = list(dict.fromkeys(cig.law for cig in setup.cigs.values()))
+    laws = list(dict.fromkeys(agent.law for agent in setup.all_agents.values()))
+    others = {"other grid former": len(setup.formers) - len(setup.cigs), "other agent": len(setup.agents)}
+    counts = (
+        {"CIG": len(setup.cigs)} | others
+        if setup.cigs
+        else {k.removeprefix("other "): n for k, n in others.items()}
+    )
     return " · ".join(
         [
-            f"{len(setup.cigs)} CIG{'s' * (len(setup.cigs) > 1)}",
+            *(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count),
             f"{setup.grid.voltage:g} V, {setup.grid.frequency:g} Hz",
-            f"law: {wording.listed(laws, 3)}",
+            f"law: {wording.listed(laws, 3) or 'none'}",
             f"a round every {setup.communication.period * 1e3:g} ms",
         ]
     )
@@ -229,7 +238,7 @@ def _facts(view: View) -> list[tuple[str, str]]:
         )
     if versions := summary.versions:
         facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
-    files = {cig.law.rpartition(":")[0] for cig in view.setup.cigs.values() if ".py:" in cig.law}
+    files = {one.law.rpartition(":")[0] for one in view.setup.all_agents.values() if ".py:" in one.law}
     if files := files | {profile.file for profile in view.setup.profiles}:
         facts.append(("Also needs", f"{', '.join(sorted(files))} from the run folder"))
     return facts

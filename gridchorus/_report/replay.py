@@ -15,16 +15,19 @@ Entry = Mapping[str, Any]
 
 
 def initial_state(setup: Setup) -> State:
-    """Its profiles have no values, and every CIG counts as connected: the trace says which were."""
+    """Returns the state at the start. Profiles have no values, and only the trace says which CIGs are on."""
     on_links = [one.on_links() for one in setup.profiles if not one.device]
     played = tuple(DeviceProfile(*one.device, one.key, one.series) for one in setup.profiles if one.device)
-    state = State(setup.grid, cast(Any, setup.cigs), setup.communication, lambda _: (), on_links, played)
+    agents = {name: agent.device for name, agent in setup.agents.items()}
+    state = State(
+        setup.grid, cast(Any, setup.cigs), setup.communication, lambda _: (), on_links, played, agents
+    )
     state.connected = dict.fromkeys(setup.cigs, True)
     return state
 
 
 def scheduled(entry: Entry) -> bool:
-    """Whether an entry is an event or the end of one, and not what a device did by itself."""
+    """Returns whether an entry is an event or the end of one, and not what a device did by itself."""
     return entry["do"] in EVENT_TYPES or entry["do"] == "end"
 
 

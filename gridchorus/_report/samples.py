@@ -7,7 +7,7 @@ import numpy as np
 
 from gridchorus._errors import InputError
 from gridchorus._report.conditions import Switches
-from gridchorus._report.style import NAMED, WAVEFORMS, colours
+from gridchorus._report.style import NAMED, WAVEFORMS, colours, plotted_ratings
 from gridchorus._report.thinning import Curve, Thinner
 from gridchorus._results.store import Store
 from gridchorus._results.table import Floats, Table
@@ -19,7 +19,7 @@ class Buses(NamedTuple):
     names: list[str]
     times: Floats
     volts: Floats
-    """A row for each time."""
+    """The voltages have a row for each time."""
 
 
 class Waveforms(NamedTuple):
@@ -28,9 +28,9 @@ class Waveforms(NamedTuple):
     """A curve's `ticks` count these from `start`."""
     end: float
     curves: dict[str, list[Curve]]
-    """Each of `style.WAVEFORMS` by CIG, and `buses`."""
+    """Each of `style.WAVEFORMS` has a curve for each grid former, and `buses` one for each bus."""
     buses: list[tuple[str, str]]
-    """The name and colour of each. Of many, only the "lowest" and the "highest" are kept."""
+    """Each bus has its name and colour here. Of many, only the "lowest" and the "highest" are kept."""
 
 
 def read_buses(store: Store) -> Buses | None:
@@ -41,13 +41,13 @@ def read_buses(store: Store) -> Buses | None:
 
 
 def read_waveforms(store: Store, off: Mapping[str, Switches], buckets: int) -> Waveforms | None:
-    """`off` says when each CIG was off the grid, where its curves get a gap."""
+    """Reads waveforms.csv, with a gap in the curves of each grid former while it was `off` the grid."""
     if not (table := store.table("waveforms")):
         return None
-    setup, count, buses = store.setup, len(store.setup.cigs), _bus_columns(table)
+    setup, count, buses = store.setup, len(store.setup.formers), _bus_columns(table)
     names = list(buses) if len(buses) <= NAMED else ["lowest", "highest"]
-    rating, volts = np.array([cig.rating for cig in setup.cigs.values()]), setup.grid.voltage
-    large = {
+    rating, volts = plotted_ratings(setup), setup.grid.voltage
+    large: dict[str, Floats | float] = {
         "v": volts / 10,
         "i": rating / volts / 4,
         "f": 0.1,
@@ -61,10 +61,10 @@ def read_waveforms(store: Store, off: Mapping[str, Switches], buckets: int) -> W
     for block in table.blocks():
         time = block[:, 0]
         # A sample is taken before what happens at its time.
-        gaps = np.column_stack([np.searchsorted(off[name], time) % 2 for name in setup.cigs])
+        gaps = np.column_stack([np.searchsorted(off[name], time) % 2 for name in setup.formers])
         parts = []
         for key in WAVEFORMS:
-            values = table.select(block, [f"{name}.{_COLUMNS[key]}" for name in setup.cigs], required=True)
+            values = table.select(block, [f"{name}.{_COLUMNS[key]}" for name in setup.formers], required=True)
             parts.append(np.where(gaps, np.nan, values / (1e3 if key in ("p", "q") else 1)))
         at_buses = table.select(block, list(buses.values()), required=True)
         if len(buses) > NAMED:
@@ -81,7 +81,7 @@ def read_waveforms(store: Store, off: Mapping[str, Switches], buckets: int) -> W
 
 
 def _bus_columns(table: Table) -> dict[str, str]:
-    """By the name of the bus."""
+    """Returns the column of each bus's voltage, by the name of the bus."""
     found = {name[4:-4]: name for name in table.columns if name.startswith("bus:") and name.endswith(".v_v")}
     if not found:
         raise InputError(f"{table.name} is damaged: it has no column for a bus")

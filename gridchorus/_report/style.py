@@ -5,19 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from gridchorus._results.setup import Setup
+from gridchorus._results.table import Floats
 
 # Blue, orange, purple and green as in the paper. They differ in lightness too, for colour-blind readers.
 _FEW = ("#0072b2", "#e69f00", "#6a1b7a", "#009e73", "#56b4e9", "#d55e00", "#cc79a7", "#555555")
 _MANY = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (222, 205, 30))
-"""Viridis, with its palest end darkened to show on white."""
+"""Many curves take their colours from viridis, with its palest end darkened to show on white."""
 NAMED = len(_FEW)
-"""Up to this many CIGs have a colour and a legend entry of their own."""
+"""Up to this many grid formers have a colour and a legend entry of their own."""
 
 CONDITIONS = {
     "dark": ("#1c2530", "dark grids"),
     "fault": ("#c1121f", "buses with a fault"),
-    "off": ("#6b7480", "CIGs off the grid"),
+    "off": ("#6b7480", "sources off the grid"),
     "dead": ("#d55e00", "agents dead"),
+    "paused": ("#e69f00", "agents paused"),
     "switched": ("#a98b2d", "devices or links switched"),
     "step": ("#1c2530", "devices that step"),
     "lie": ("#a23b9c", "lies"),
@@ -25,9 +27,9 @@ CONDITIONS = {
     "impaired": ("#2a7f9e", "changes to the faults of links"),
     "setting": ("#c3cad2", "settings of links"),
     "profile": ("#b5d3b8", "profiles"),
-    "clock": ("#c3cad2", "CIGs with clocks of their own"),
+    "clock": ("#c3cad2", "agents with clocks of their own"),
 }
-"""The kinds in a timeline, from the top down: each one's colour, and what several of it are called."""
+"""A timeline shows these kinds of condition, from the top down. Each has a colour and a plural."""
 
 
 class Panel(NamedTuple):
@@ -35,7 +37,7 @@ class Panel(NamedTuple):
     symbol: str
     unit: str
     least: float
-    """The narrowest range of the axis, so that rounding noise does not look like an event."""
+    """The axis spans at least this much, so that rounding noise does not look like an event."""
 
 
 PANELS = {
@@ -64,27 +66,31 @@ class Group(NamedTuple):
 
     panel: Panel
     scale: float
-    """From the trace's unit to the panel's."""
+    """This factor turns the trace's unit into the panel's."""
     key: str
     """The column of the device `name` is `name.key`."""
     colours: dict[str, str]
-    """By the name of each device."""
+    """Each device of the group has its colour here, by name."""
 
 
 def device_groups(setup: Setup) -> dict[str, Group]:
     groups: dict[str, Group] = {}
-    of_cigs = dict(zip(setup.cigs, colours(len(setup.cigs)), strict=True))
+    of_formers = former_colours(setup)
     for section, named in setup.grid.devices().items():
-        # From the far end of the palette, so as not to be taken for the CIGs.
+        # From the far end of the palette, so as not to be taken for the grid formers.
         own = dict(zip(named, reversed(colours(max(len(named), NAMED))), strict=False))
         for name, device in named.items():
-            for key in device.columns():
-                panel, scale = _RECORDED.get(key, (Panel(key, key, "", 1e-9), 1.0))
+            for key, signal in device.columns().items():
+                panel, scale = _RECORDED.get(key, (Panel(key, key, signal.unit, 1e-9), 1.0))
                 group = Group(panel._replace(title=f"{panel.title} of {section}"), scale, key, {})
-                groups.setdefault(f"{section}-{key}", group).colours[name] = own[name]
-    if batteries := {name: of_cigs[name] for name, cig in setup.cigs.items() if cig.battery}:
+                groups.setdefault(f"{section}-{key}", group).colours[name] = of_formers.get(name, own[name])
+    if batteries := {name: of_formers[name] for name, cig in setup.cigs.items() if cig.battery}:
         groups["charge"] = Group(*_RECORDED["charge"], "charge", batteries)
     return groups
+
+
+def former_colours(setup: Setup) -> dict[str, str]:
+    return dict(zip(setup.formers, colours(len(setup.formers)), strict=True))
 
 
 def colours(count: int) -> list[str]:
@@ -95,12 +101,15 @@ def colours(count: int) -> list[str]:
     return ["#" + bytes(map(round, rgb)).hex() for rgb in zip(*channels, strict=True)]
 
 
+def plotted_ratings(setup: Setup) -> Floats:
+    """Returns a power by which to scale each grid former's curves: its rating, or 100 kVA if it has none."""
+    return np.nan_to_num([one.rating for one in setup.formers.values()], nan=1e5)
+
+
 def limits(setup: Setup) -> dict[str, list[float]]:
-    """The levels marked on each panel: the bands, and the smallest rating."""
-    grid, rating = setup.grid, min(cig.rating for cig in setup.cigs.values()) / 1e3
+    """Returns the levels that are marked on each panel: the bands, and the smallest rating, if any."""
+    grid, ratings = setup.grid, [one.rating / 1e3 for one in setup.formers.values() if one.rating > 0]
     return {
         "f": [grid.frequency - grid.bands.frequency, grid.frequency + grid.bands.frequency],
         "v": [grid.voltage * (1 - grid.bands.voltage), grid.voltage * (1 + grid.bands.voltage)],
-        "p": [-rating, rating],
-        "q": [-rating, rating],
-    }
+    } | {key: [-min(ratings), min(ratings)] for key in "pq" if ratings}

@@ -14,7 +14,7 @@ from gridchorus._results.table import Floats
 _CALM = 1e-4
 """Movement, in units of a curve's scale, below which buckets simply grow evenly."""
 _EDGE = 1e6
-"""The movement ascribed to the edge of a gap, so that it is the last thing to blur."""
+"""The edge of a gap counts as this much movement, so that it is the last thing to blur."""
 
 
 class Curve(NamedTuple):
@@ -24,7 +24,7 @@ class Curve(NamedTuple):
 
 
 class _Buckets(NamedTuple):
-    """A row for each bucket; all but the first two have a column for each curve."""
+    """Each array has a row for each bucket, and all but the first two have a column for each curve."""
 
     start: NDArray[Any]
     stop: NDArray[Any]

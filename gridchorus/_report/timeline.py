@@ -11,26 +11,26 @@ from gridchorus_plant.events import describe
 
 _MAX_LANES = 12
 _REPEATED = 6
-"""What happens this often is told once, with its count."""
+"""An event that happens this often is told once, with its count."""
 
 
 class Lane(NamedTuple):
     label: str
     colour: str
     bars: list[tuple[float, float, int]]
-    """Start, stop and the place of its text, in the order of their starts."""
+    """Each bar has its start, its stop and the index of its text. They are in the order of their starts."""
     texts: list[str]
 
 
 class Events(NamedTuple):
     moments: list[tuple[float, list[str]]]
-    """Each time at which something happened, and what."""
+    """A moment is a time, with what happened then."""
     repeats: dict[str, list[float]]
-    """What kept happening, which is not among those, and when."""
+    """Events that kept happening are not among the moments, but here with their times."""
 
 
 def lanes(held: Held, end: float) -> list[Lane]:
-    """One for each condition. While those are too many, the commonest kind shares one."""
+    """Returns a lane for each condition. While those are too many, the commonest kind shares one lane."""
     by_kind: dict[str, list[list[Condition]]] = {kind: [] for kind in CONDITIONS}
     for one in held:
         if isinstance(one, Condition):
@@ -54,7 +54,7 @@ def spans(switches: Switches, end: float) -> list[tuple[float, float]]:
 
 
 def events(entries: Sequence[Entry], stages: Sequence[float]) -> Events:
-    """`stages` are the times at which a law begins to do something new."""
+    """Arranges the log's entries, with the `stages` at which a law begins to do something new."""
     log = [(entry["at"], describe(entry)) for entry in entries]
     counts = Counter(text for _, text in log)
     moments = defaultdict(list, {time: ["a stage of the control law starts"] for time in stages})

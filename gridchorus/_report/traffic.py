@@ -43,7 +43,7 @@ class Totals:
 @dataclass
 class Traffic:
     curves: dict[str, Curve] = field(default_factory=dict)
-    """In % and ms."""
+    """The curves are in % and ms."""
     totals: dict[tuple[str, str], Totals] = field(default_factory=lambda: defaultdict(Totals))
 
 

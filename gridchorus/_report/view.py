@@ -13,7 +13,7 @@ from gridchorus._errors import InputError
 from gridchorus._report import timeline
 from gridchorus._report.conditions import Condition, Held, Switches, read_log
 from gridchorus._report.samples import Buses, Waveforms, read_buses, read_waveforms
-from gridchorus._report.style import device_groups
+from gridchorus._report.style import device_groups, plotted_ratings
 from gridchorus._report.thinning import Curve, Thinner
 from gridchorus._report.traffic import Traffic, read_traffic
 from gridchorus._results.finish import judged
@@ -21,10 +21,11 @@ from gridchorus._results.setup import Setup
 from gridchorus._results.store import FolderStore, Store
 from gridchorus._results.summary import Summary
 from gridchorus._results.table import Floats
+from gridchorus_plant.events import device_in
 
-_COLUMNS = {"f": "f_hz", "v": "v_v", "p": "p_w", "q": "q_var", "estimate": "v_estimate"}
+_CURVES = ("f", "v", "p", "q", "estimate", "mean")
 _MAX_MEANS = 8
-"""Islands whose true mean voltage is drawn."""
+"""The true mean voltage is drawn for this many islands."""
 
 
 @dataclass
@@ -33,20 +34,21 @@ class View:
     setup: Setup
     summary: Summary
     curves: dict[str, list[Curve]] = field(default_factory=dict)
-    """f, v, p, q and estimate by CIG, in Hz, V, kW and kvar; `mean`, the true mean voltage by island;
-    `buses`, their lowest and highest voltage; and each of `style.device_groups`."""
+    """f, v, p, q and `estimate` have a curve for each grid former, in Hz, V, kW and kvar. `mean` is the true
+    mean voltage of each island, `buses` their lowest and highest, and the rest are `style.device_groups`."""
     off: dict[str, Switches] = field(default_factory=dict)
+    """Each grid former was off the grid at these times."""
     dead: dict[str, Switches] = field(default_factory=dict)
-    """By CIG: when it was off the grid, and when its agent was dead."""
+    """Each agent was dead at these times."""
     held: Held = field(default_factory=dict)
     traffic: Traffic = field(default_factory=Traffic)
     buses: Buses | None = None
     waveforms: Waveforms | None = None
     lost: dict[str, str] = field(default_factory=dict)
-    """What is wrong with each table that could not be read."""
+    """Each table that could not be read has the reason here."""
     end: float = 0.0
     energised: float = 0.0
-    """When the mean voltage first reached its band. The rise from zero before it is left off the scale."""
+    """The mean voltage first reached its band at this time. The rise before it is left off the scale."""
     thinned: bool = False
 
     @cached_property
@@ -60,14 +62,14 @@ class View:
 
     @property
     def dark(self) -> Switches:
-        """When no CIG was on the grid."""
+        """Returns the times at which the grid went dark and came back."""
         return [at for span in self.summary.metrics.dark for at in (span.from_s, span.to_s) if at is not None]
 
 
 def read_view(run: Path | Store, share: int = 1) -> View:
-    """`share` is how many runs are to fit on the same page."""
+    """Reads a run, thinned so that `share` such runs fit on one page."""
     store = judged(FolderStore(run) if isinstance(run, Path) else run)
-    view, count = View(store, store.setup, store.summary), len(store.setup.cigs)
+    view, count = View(store, store.setup, store.summary), len(store.setup.formers)
     _read_trace(view, share)
     _time_trips(view)
     view.held = read_log(store.setup, store.summary.events)
@@ -97,21 +99,25 @@ def _buckets(curves: int) -> int:
 
 
 def _read_trace(view: View, share: int) -> None:
-    grid, names, count = view.setup.grid, list(view.setup.cigs), len(view.setup.cigs)
-    power = np.array([cig.rating for cig in view.setup.cigs.values()]) / 2e3
+    grid, formers, agents = view.setup.grid, view.setup.formers, view.setup.all_agents
+    count, power = len(formers), plotted_ratings(view.setup) / 2e3
+    estimates = [f"{one.agent}.v_estimate" for one in formers.values()]
     volts, means = np.full(count, grid.voltage / 10), min(count, _MAX_MEANS)
     scales = [np.full(count, 0.1), volts, power, power, volts, volts[:means], volts[[0, 0]]]
     thinner = Thinner(np.hstack(scales), _buckets(count * share))
     groups = device_groups(view.setup)
     sizes = {key: len(group.colours) for key, group in groups.items()}
     of_devices = {key: Thinner(np.ones(size), _buckets(4 * size * share)) for key, size in sizes.items()}
-    switches: list[Switches] = [[] for _ in range(2 * count)]
-    before, rows, energised = np.ones((1, 2 * count), bool), 0, None
+    switches: list[Switches] = [[] for _ in range(count + len(agents))]
+    before, rows, energised = np.ones((1, len(switches)), bool), 0, None
 
     for block in view.store.rows():
         time, island, on = block.time, block.island, block.on
         ticks = rows + np.arange(len(time))
-        f, v, p, q, estimate = (np.where(on, block.per_cig(key), np.nan) for key in _COLUMNS.values())
+        f, v, p, q, estimate = (
+            np.where(on, values, np.nan)
+            for values in (block.f, block.v, block.p, block.q, block.columns(estimates))
+        )
         mean, buses = _island_means(v, island, means), [block.column("bus_min_v"), block.column("bus_max_v")]
         thinner.add(ticks, np.column_stack([f, v, p / 1e3, q / 1e3, estimate, mean, *buses]))
         for key, group in groups.items():
@@ -119,7 +125,7 @@ def _read_trace(view: View, share: int) -> None:
             of_devices[key].add(ticks, group.scale * np.column_stack(columns))
         rows, view.end = rows + len(time), float(time[-1])
 
-        well = np.vstack([before, np.hstack([on, block.per_cig("alive") != 0])])
+        well = np.vstack([before, np.hstack([on, block.columns([f"{name}.alive" for name in agents]) != 0])])
         for row, column in zip(*np.nonzero(well[1:] != well[:-1]), strict=True):
             switches[column].append(float(time[row]))
         before = well[-1:]
@@ -127,28 +133,25 @@ def _read_trace(view: View, share: int) -> None:
             energised = float(time[up.argmax()])
 
     *curves, lowest, highest = thinner.curves()
-    view.curves = {key: curves[n * count : (n + 1) * count] for n, key in enumerate([*_COLUMNS, "mean"])}
+    view.curves = {key: curves[n * count : (n + 1) * count] for n, key in enumerate(_CURVES)}
     view.curves |= {"buses": [lowest, highest]} | {key: one.curves() for key, one in of_devices.items()}
     view.energised = energised or 0.0
     view.thinned = any(len(curve.ticks) < rows for group in view.curves.values() for curve in group)
-    view.off, view.dead = (
-        dict(zip(names, switches, strict=False)),
-        dict(zip(names, switches[count:], strict=True)),
-    )
+    view.off = dict(zip(formers, switches[:count], strict=True))
+    view.dead = dict(zip(agents, switches[count:], strict=True))
 
 
 def _time_trips(view: View) -> None:
-    """The trace shows a trip at the next tick. The log has the very time."""
+    """Moves each trip from the tick at which the trace shows it to the exact time that the log has."""
     for entry in view.summary.events:
-        if entry["do"] == "tripped" and "cig" in entry:
-            off = view.off[entry["cig"]]
+        if entry["do"] == "tripped" and (off := view.off.get(device_in(entry)[1])):
             n = bisect_left(off, entry["at"])
             if n % 2 == 0 and n < len(off) and off[n] - entry["at"] < view.setup.communication.period:
                 off[n] = entry["at"]
 
 
 def _island_means(v: Floats, island: Floats, count: int) -> Floats:
-    """A column for each of the first `count` islands that have a CIG."""
+    """Returns the mean voltage, with a column for each of the first `count` live islands."""
     result = np.full((len(v), count), np.nan)
     column = np.zeros(len(v), int)
     for number in np.unique(island[island > 0]):

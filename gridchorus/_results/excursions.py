@@ -1,4 +1,4 @@
-"""The time that each CIG spends outside its bands. A row stands for the period that ends with it."""
+"""The time that each grid former spends outside its bands. A row stands for the period that ends with it."""
 
 import math
 from collections.abc import Mapping
@@ -21,9 +21,9 @@ _OFF, _DEAD, _LOW, _UP = range(4)
 class Excursions:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._counts = np.zeros((len(EXCURSIONS), len(setup.cigs)))
-        self._current = np.zeros(len(setup.cigs))
-        self._levels = [np.empty((0, len(setup.cigs)), np.int8)]
+        self._counts = np.zeros((len(EXCURSIONS), len(setup.formers)))
+        self._current = np.zeros(len(setup.formers))
+        self._levels = [np.empty((0, len(setup.formers)), np.int8)]
 
     def add(self, rows: Rows) -> None:
         grid = rows.grid
@@ -33,7 +33,9 @@ class Excursions:
             np.maximum(np.hypot(rows.p, rows.q) / rows.rating, rows.current) > 1,
         ]
         self._counts += (np.array(outside) & rows.on & (rows.time > 0)[:, None]).sum(axis=1)
-        self._current = np.maximum(self._current, np.where(rows.on, rows.current, 0).max(axis=0))
+        self._current = np.maximum(
+            self._current, np.where(rows.on, rows.current, 0 * rows.rating).max(axis=0)
+        )
         up = rows.v >= grid.voltage * (1 - grid.bands.voltage)
         levels = np.select([~rows.on, up, rows.v < DEAD_BUS * grid.voltage], [_OFF, _UP, _DEAD], _LOW)
         self._levels.append(levels.astype(np.int8))
@@ -52,7 +54,7 @@ class Excursions:
                     starting[begin : ends[index]] = True
         seconds = (counts * self._setup.communication.period).round(9).T.tolist()
         figures = {}
-        for name, current, row in zip(self._setup.cigs, self._current.tolist(), seconds, strict=True):
+        for name, current, row in zip(self._setup.formers, self._current.tolist(), seconds, strict=True):
             # The plant of an earlier release kept no peak of the current, so the ticks must do.
             at_ticks = {"peak_current": current} if math.isfinite(current) else {}
             figures[name] = at_ticks | peaks.get(name, {}) | dict(zip(EXCURSIONS, row, strict=True))

@@ -20,7 +20,7 @@ _FILES = ("scenario.yaml", "setup.json", "summary.json", "report.html", *TABLE_F
 
 
 def make_folder(spec: Spec, out: Path | None, force: bool = False) -> Path:
-    """`out`, or else a new folder under runs/."""
+    """Prepares `out`, or else a new folder under runs/, for a run, and returns it."""
     try:
         folder = _claim(out, force) if out else new_folder(Path("runs"), spec.name)
         portable, laws = with_local_files(spec)

@@ -16,9 +16,9 @@ from gridchorus_plant.settings import Grid
 from gridchorus_wire.units import first_tick
 
 _STILL_FOR = 1.0
-"""The seconds for which nothing may move at the end of a settled interval."""
+"""Nothing may move for this many seconds at the end of a settled interval."""
 _HERTZ, _OF_NOMINAL, _OF_RATING = 5e-3, 1e-3, 5e-3
-"""How far the frequency, the voltage and the powers may move and still count as still."""
+"""The frequency, the voltage and the powers count as still if they move less than this."""
 _TREND = 30.0
 """Trends are sought in the second half of an interval, but in no more than this many seconds."""
 
@@ -36,14 +36,14 @@ class Intervals:
         self._edges = np.array([*(times[n] for n in firsts), end])
         self._long = np.array([long[n] for n in firsts], bool)
         self._stops = self._edges[1:] + np.where(self._edges[1:] == end, EPSILON, -EPSILON)
-        self._period = period
+        self._period, self._rating = period, np.empty(0)
         self._tails: dict[int, list[Floats]] = defaultdict(list)
-        """The last rows of each interval that is yet to be judged: the time, and then the scaled signals."""
+        """Each interval that is yet to be judged has its last rows here: the time, and then f, V, P and Q."""
         self._settled: set[int] = set()
 
     def add(self, rows: Rows) -> None:
-        volts, power = _OF_NOMINAL * rows.grid.voltage, _OF_RATING * rows.rating
-        signals = (rows.f / _HERTZ, rows.v / volts, rows.p / power, rows.q / power)
+        self._rating = rows.rating
+        signals = (rows.f / _HERTZ, rows.v / (_OF_NOMINAL * rows.grid.voltage), rows.p, rows.q)
         scaled = np.column_stack([rows.time, *(np.where(rows.on, values, 0) for values in signals)])
         begins = self._edges[1:] - (np.diff(self._edges) / 2).clip(_STILL_FOR, _TREND) - EPSILON
         firsts, stops = np.searchsorted(rows.time, [begins, self._stops])
@@ -54,6 +54,10 @@ class Intervals:
     def _judge(self, ended: list[int]) -> None:
         for n in ended:
             time, tail = np.hsplit(np.vstack(self._tails.pop(n)), [1])
+            _, _, p, q = np.hsplit(tail, 4)
+            # A stiff source has no rating, so its powers are judged against their own size.
+            size = np.where(np.isnan(self._rating), np.hypot(p, q).max(axis=0, initial=1), self._rating)
+            tail[:, 2 * len(size) :] /= _OF_RATING * np.tile(size, 2)
             start, end = self._edges[n : n + 2]
             last_second = tail[time[:, 0] >= end - _STILL_FOR - EPSILON]
             if len(last_second) < 2 or not np.all(np.ptp(last_second, axis=0) < 1) or keeps_swinging(tail):

@@ -14,7 +14,7 @@ from gridchorus._scenario.expectations import Expectation, Measure
 
 _WATCHED = ("voltage_error", "frequency_error", "loading", "q_sharing_error")
 _STILL = 1e-6
-"""A run in which none of those moves by this has never left its start."""
+"""A run in which no watched metric moves by this much has never left its start."""
 
 
 def judge(store: Store) -> None:
@@ -34,7 +34,7 @@ def judge(store: Store) -> None:
     time, dark, metrics = np.concatenate(times), np.concatenate(darks), joined(pieces)
 
     cigs, starting = excursions.result(summary.peaks)
-    # The buses come up a little later than the CIGs.
+    # The buses come up a little later than the grid formers.
     error = metrics["bus_voltage_error"]
     for n in np.flatnonzero(starting[:-1] & ~starting[1:]) + 1:
         while n + 1 < len(error) and error[n] > max(error[n + 1], setup.grid.bands.voltage):
@@ -44,7 +44,9 @@ def judge(store: Store) -> None:
         intervals=intervals.result(time, metrics, dark, starting, setup.grid),
         worst={name: plain(worst(name, values[~starting], setup.grid)) for name, values in metrics.items()},
         dark=[Span(float(start), plain(stop)) for start, stop in edges.reshape(-1, 2)],
-        undisturbed=len(time) > 1 and all(np.ptp(metrics[name]) < _STILL for name in _WATCHED),
+        undisturbed=len(time) > 1
+        and not dark.any()
+        and not any(np.ptp(metrics[name]) >= _STILL for name in _WATCHED),
         cigs=cigs,
     )
     measures, checked = _measured(setup, time, metrics)

@@ -15,7 +15,7 @@ class Outcome(NamedTuple):
     status: str
     problems: list[str]
     caveats: Sequence[str] = ()
-    """What limits the worth of a pass."""
+    """The caveats say what limits the worth of a pass."""
 
 
 def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:

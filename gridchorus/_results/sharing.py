@@ -13,7 +13,8 @@ RATING = "rating"
 
 def weights(setup: Setup) -> tuple[str, str]:
     """Returns the weights of P and of Q in words: "rating", or their ratios, such as "2 : 1 : 1"."""
-    rating, *both = np.array([(one.rating, one.p_share, one.q_share) for one in setup.cigs.values()]).T
+    rated = [(one.rating, one.p_share, one.q_share) for one in setup.formers.values() if one.rating > 0]
+    rating, *both = np.reshape(rated, (-1, 3)).T
     with np.errstate(all="ignore"):
         p, q = (
             RATING

@@ -21,7 +21,7 @@ from gridchorus_plant.recording.recorder import FORMAT
 from gridchorus_plant.recording.traffic import LINK_COLUMNS
 
 TABLES = ("trace", "buses", "waveforms")
-"""Each is the file `<name>.csv`."""
+"""Each table is the file `<name>.csv`."""
 
 
 class Store:

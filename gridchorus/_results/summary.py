@@ -16,13 +16,13 @@ Values = dict[str, float | None]
 class Span(Struct):
     from_s: float
     to_s: float | None
-    """None if it lasts to the end of the run."""
+    """The end is None if the span lasts to the end of the run."""
 
 
 class Unfed(Span):
     loads: list[str]
     some_fed: bool
-    """Whether another part of the grid was live meanwhile."""
+    """This says whether another part of the grid was live meanwhile."""
 
 
 class Interval(Struct, kw_only=True):
@@ -30,10 +30,10 @@ class Interval(Struct, kw_only=True):
     to_s: float
     settled: bool
     unstable: bool = False
-    """Whether it rests at a point that the modes show to be unstable. It is then not `settled`."""
+    """An interval that rests at a point whose modes grow is unstable, and is not `settled`."""
     dark: bool
     last: Values
-    """Each metric at the interval's end. In the file these are keys of the interval itself."""
+    """These are the metrics at the interval's end. In the file they are keys of the interval itself."""
     worst: Values
     went_dark: bool
 
@@ -44,7 +44,7 @@ class Metrics(Struct, kw_only=True):
     dark: list[Span]
     undisturbed: bool
     cigs: dict[str, dict[str, float]]
-    """The peaks and the times outside the bands, for each device that forms the grid."""
+    """Every grid former, CIG or not, has its peaks and its times outside the bands here."""
 
 
 class Checked(Struct, kw_only=True, omit_defaults=True):
@@ -59,7 +59,7 @@ class Checked(Struct, kw_only=True, omit_defaults=True):
     max: float | None
     met: bool
     covered: bool
-    """Whether the trace reaches the end of the expectation's span."""
+    """An expectation is covered if the trace reaches the end of its span."""
     worst: float | None
     worst_at_s: float | None
     missed_by: float | None
@@ -91,7 +91,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     time_s: float = 0.0
     ticks: int = 0
     rows: dict[str, int] = {}
-    """How many rows the plant wrote to buses.csv and waveforms.csv."""
+    """The plant wrote this many rows to buses.csv and waveforms.csv."""
     events: list[dict[str, Any]] = []
     unfed: list[Unfed] = []
     peaks: dict[str, dict[str, float]] = {}
@@ -111,7 +111,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     expectations: list[Checked] = []
     ended_in_band: bool = False
     out_of_band: list[str] = []
-    """How the end of a completed run was outside the scenario's bands."""
+    """These sentences say how the end of a completed run was outside the scenario's bands."""
     passed: bool = False
 
     @property

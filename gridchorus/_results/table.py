@@ -16,7 +16,7 @@ _BLOCK_VALUES = 200_000
 
 
 def whole_lines(path: Path) -> Iterator[str]:
-    """A killed plant may have left half of one."""
+    """Yields the lines of a file, but not the half of one that a killed plant may have left."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             yield from (line for line in file if line.endswith("\n"))
@@ -34,7 +34,7 @@ class Table:
         self._block_rows = max(_BLOCK_VALUES // max(len(columns), 1), 1)
 
     def blocks(self) -> Iterator[Floats]:
-        """The rows, in pieces of bounded size."""
+        """Yields the rows, in pieces of bounded size."""
         for first in range(0, len(self._rows), self._block_rows):
             yield self._rows[first : first + self._block_rows]
 
@@ -45,15 +45,15 @@ class Table:
         return dict(zip(self.columns, self.whole().T, strict=True))
 
     def select(self, block: Floats, columns: Sequence[str], required: bool = False) -> Floats:
-        """NaN for those that the table lacks."""
-        found = np.array([self._index.get(column, -1) for column in columns])
-        if required and found.min() < 0:
+        """Returns some columns of a block, with NaN for those that the table lacks."""
+        found = np.array([self._index.get(column, -1) for column in columns], int)
+        if required and (found < 0).any():
             raise InputError(f"{self.name} lacks the column {columns[int(found.argmin())]}")
         return np.where(found >= 0, block[:, found], np.nan)
 
 
 class FileTable(Table):
-    """Read anew each time. `least` and `most` bound the number of rows that the run is known to have."""
+    """A table that is read anew each time. The run is known to have written `least` to `most` rows."""
 
     def __init__(self, path: Path, least: int = 0, most: float = np.inf) -> None:
         try:

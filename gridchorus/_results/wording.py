@@ -7,7 +7,7 @@ from gridchorus._scenario.metrics import METRICS
 
 _LISTED = 4
 _MANY_MISSED = 0.05
-"""The part of its deadlines that a run on the wall clock may miss without a warning."""
+"""A run on the wall clock may miss this part of its deadlines without a warning."""
 
 
 def factor(unit: str) -> float:

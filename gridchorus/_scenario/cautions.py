@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
-from gridchorus_agents.registry import SHIPPED, find_law
+from gridchorus_agents.registry import SHIPPED
 from gridchorus_plant.controls import KINDS
 from gridchorus_plant.devices.generator import SetGenerator
 from gridchorus_plant.state import State
@@ -23,10 +23,12 @@ _COARSE_STEP = 1e-3
 
 
 def notes(spec: Spec) -> list[Note]:
-    laws = dict.fromkeys(cig.control.law for cig in spec.cigs.values())
     found = [
         Note("runs code", f"this scenario runs code from {law}, even when it is only checked")
-        for law in (*laws, *{cig.primary.kind for cig in spec.cigs.values() if cig.primary} - KINDS.keys())
+        for law in (
+            *spec.laws(),
+            *{cig.primary.kind for cig in spec.cigs.values() if cig.primary} - KINDS.keys(),
+        )
         if law not in SHIPPED
     ]
     return found + run_notes(spec)
@@ -167,10 +169,10 @@ def _link_notes(spec: Spec) -> Iterator[Note]:
         if lacking:
             yield Note(
                 f"no link {way}",
-                f"no link leads {way} {shorten(', '.join(c for c in spec.cigs if c in lacking), 200)}",
+                f"no link leads {way} {shorten(', '.join(c for c in spec.all_agents if c in lacking), 200)}",
             )
-    groups, laws = parts(spec.cigs, links.edges), {cig.control.law for cig in spec.cigs.values()}
-    if len(groups) > 1 and any(find_law(law).fields for law in laws):
+    groups = parts(spec.all_agents, links.edges)
+    if len(groups) > 1 and any(law.fields for law in spec.laws().values()):
         listing = shorten(" | ".join(", ".join(group) for group in groups), 200)
         yield Note(
             "split graph",
@@ -199,11 +201,12 @@ def _time_notes(spec: Spec) -> Iterator[Note]:
 
 
 def _size_notes(spec: Spec) -> Iterator[Note]:
-    drawn, rating = abs(spec.power_at_first()[0]), sum(cig.rating for cig in spec.cigs.values())
-    if drawn > 2 * rating:
+    drawn, rating = abs(spec.power_at_first()[0]), spec.formers_rating
+    devices = (one for named in spec.grid.devices().values() for one in named.values())
+    if drawn > 2 * rating and all(one.rated_power for one in devices if one.forms_grid):
         yield Note(
             "overloaded",
-            f"the loads draw {drawn:.4g} VA, and the CIGs are rated {rating:.4g} VA; check the units",
+            f"the loads draw {drawn:.4g} VA, and the sources are rated {rating:.4g} VA; check the units",
         )
     for name, cig in spec.cigs.items():
         if cig.battery and cig.battery.capacity < cig.rating:

@@ -17,9 +17,11 @@ class Definition(NamedTuple):
     unit: str
     """Metrics marked "%" are ratios: stored as 0.01, typed as `0.01` or `1 %`."""
     by_island: bool
-    """Whether the function sees one island at a time. The highest value then counts."""
+    """If this is set, the function sees one island at a time, and the highest value counts."""
+    rated: bool
+    """If this is set, the function sees only the grid formers that have a rating."""
     ideal: Literal["voltage", "frequency"] | None
-    """The grid's nominal value at which the metric should be, if that is not zero."""
+    """The metric should be at this nominal value of the grid, or else at zero."""
     worst: Literal["highest", "lowest", "farthest"]
 
     def ideal_on(self, grid: Any) -> float:
@@ -34,11 +36,12 @@ def metric(
     unit: str,
     *,
     by_island: bool = False,
+    rated: bool = False,
     ideal: Literal["voltage", "frequency"] | None = None,
     worst: Literal["highest", "lowest", "farthest"] = "highest",
 ) -> Callable[[_Function], _Function]:
     def register(function: _Function) -> _Function:
-        METRICS[function.__name__] = Definition(function, title, unit, by_island, ideal, worst)
+        METRICS[function.__name__] = Definition(function, title, unit, by_island, rated, ideal, worst)
         return function
 
     return register
@@ -69,12 +72,12 @@ def voltage_spread(rows: Any) -> Any:
     return rows.spread(rows.v)
 
 
-@metric("P sharing error", "%", by_island=True)
+@metric("P sharing error", "%", by_island=True, rated=True)
 def p_sharing_error(rows: Any) -> Any:
     return _sharing_error(rows, rows.p, rows.p_share)
 
 
-@metric("Q sharing error", "%", by_island=True)
+@metric("Q sharing error", "%", by_island=True, rated=True)
 def q_sharing_error(rows: Any) -> Any:
     return _sharing_error(rows, rows.q, rows.q_share)
 
@@ -84,7 +87,7 @@ def _sharing_error(rows: Any, power: Any, weight: Any) -> Any:
     return rows.spread(power / weight) / abs(rows.mean(power / weight)).clip(min=least)
 
 
-@metric("Loading", "%")
+@metric("Loading", "%", rated=True)
 def loading(rows: Any) -> Any:
     return rows.highest(abs(rows.p + 1j * rows.q) / rows.rating)
 
@@ -110,17 +113,17 @@ def rocof(rows: Any) -> Any:
     return rows.highest(abs(rows.f - rows.earlier_f)) / rows.grid.rocof_window
 
 
-@metric("Current", "%")
+@metric("Current", "%", rated=True)
 def current(rows: Any) -> Any:
     return rows.highest(rows.current)
 
 
-@metric("P sharing by rating", "%", by_island=True)
+@metric("P sharing by rating", "%", by_island=True, rated=True)
 def p_sharing_by_rating(rows: Any) -> Any:
     return _sharing_error(rows, rows.p, rows.rating)
 
 
-@metric("Q sharing by rating", "%", by_island=True)
+@metric("Q sharing by rating", "%", by_island=True, rated=True)
 def q_sharing_by_rating(rows: Any) -> Any:
     return _sharing_error(rows, rows.q, rows.rating)
 

@@ -11,16 +11,14 @@ from gridchorus._dashboard.state import State
 from gridchorus._report.diagram import elements
 from gridchorus._results.folder import make_folder
 from gridchorus._running.stepped import SteppedRun
-from gridchorus_wire.messages import Snapshot, decode, encode
+from gridchorus_plant.process import snapshots
+from gridchorus_wire.messages import AgentState, Snapshot, decode, encode
 from support import event
 
 
 def snapshot_of(plant, misses=0):
-    trips = [entry for entry in plant.log if entry["do"] == "tripped"]
-    cigs = plant.readout.cig_states(lambda _: True)
-    message = Snapshot(
-        "run", plant.tick, cigs, {}, plant.log[-20:], len(plant.log), 0, misses, [], trips=trips
-    )
+    agents = {name: AgentState(port.alive, True) for name, port in plant.ports.items()}
+    message = snapshots.snapshot_of(plant, agents, "run", plant.tick, 0, misses, [], None)
     return decode(Snapshot, encode(message), "run")
 
 

@@ -17,6 +17,7 @@ from gridchorus._results.setup import Setup
 
 HERE = Path(__file__).parent
 _SHARED = ("dom.js", "charts.js", "layout.js", "labels.js", "drawing.js", "diagram.js")
+_OTHER_AGENT = "#56616e"
 
 
 class Html(str):
@@ -28,13 +29,13 @@ def join(parts: Iterable[str]) -> Html:
 
 
 def tag(name: str, *children: str, kind: str = "") -> Html:
-    """`kind` is the element's class."""
+    """Returns an element whose class is `kind`."""
     opening = f'{name} class="{html.escape(kind)}"' if kind else name
     return Html(f"<{opening}>{join(children)}</{name}>")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Html:
-    """The first `left` columns are text; the rest are figures, set flush right.
+    """Returns a table. The first `left` columns are text; the rest are figures, set flush right.
 
     An indented row belongs to the one above it.
     """
@@ -53,21 +54,34 @@ def fill(template: Path, **parts: str) -> Html:
 
 
 def setup_data(setup: Setup) -> dict[str, Any]:
-    """What the scripts need to know of a scenario."""
-    cigs = []
-    for (name, cig), colour in zip(setup.cigs.items(), style.colours(len(setup.cigs)), strict=True):
-        about = f"{cig.rating / 1e3:g} kVA, law {cig.law}"
-        if cig.battery:
-            about += f"\n{cig.battery.noun}: {diagram.settings(cig.battery)}"
-        glyph = cig.battery.glyph if cig.battery else ""
-        cigs.append({"name": name, "bus": cig.bus, "colour": colour, "about": about, "glyph": glyph})
+    """Returns what the scripts need to know of a scenario."""
+    colours = style.former_colours(setup)
+    formers = [
+        {"name": name, "colour": colours[name], "agent": one.agent} for name, one in setup.formers.items()
+    ]
+    former_of, agents = {one.agent: name for name, one in setup.formers.items()}, []
+    for name, agent in setup.all_agents.items():
+        about, glyph, cig = f"law {agent.law}", "", setup.cigs.get(name)
+        if cig:
+            about = f"{cig.rating / 1e3:g} kVA, {about}"
+            if cig.battery:
+                about += f"\n{cig.battery.noun}: {diagram.settings(cig.battery)}"
+                glyph = cig.battery.glyph
+        else:
+            about += f", on {agent.device[1]}" if agent.device else ", with no device"
+        former = former_of.get(name)
+        agents.append(
+            {"name": name, "bus": setup.bus_of(name), "former": former, "cig": bool(cig), "about": about}
+            | {"colour": colours[former] if former else _OTHER_AGENT, "glyph": glyph}
+        )
     return {
         "name": setup.name,
         "duration": setup.duration,
         "period": setup.communication.period,
         "voltage": setup.grid.voltage,
         "band": setup.grid.bands.voltage,
-        "cigs": cigs,
+        "formers": formers,
+        "agents": agents,
         "groups": {
             id_: group.panel._asdict()
             | {"scale": group.scale, "key": group.key, "members": list(group.colours.items())}
@@ -78,7 +92,7 @@ def setup_data(setup: Setup) -> dict[str, Any]:
 
 
 def page(title: str, body: Html, own: Sequence[Path], data: dict[str, Any]) -> str:
-    """The page's `own` scripts find `data` as DATA."""
+    """Returns a whole page, whose `own` scripts find `data` as DATA."""
     data = data | {
         "panels": {key: panel._asdict() for key, panel in style.PANELS.items()},
         "waveformPanels": {key: panel._asdict() for key, panel in style.WAVEFORMS.items()},
@@ -100,7 +114,7 @@ def page(title: str, body: Html, own: Sequence[Path], data: dict[str, Any]) -> s
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """In one step, so that nobody is served half a page."""
+    """Replaces a file in one step, so that nobody is served half a page."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_bytes(content)
@@ -110,7 +124,7 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def _plotly() -> str:
-    """Read from the package's files: its Python side is slow to import, and of no use here."""
+    """Returns plotly.js from the package's files, since its Python side is slow to import."""
     package = importlib.util.find_spec("plotly")
     if not (package and package.origin):
         raise FileNotFoundError("plotly is not installed; run: pip install plotly")

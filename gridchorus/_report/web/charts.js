@@ -3,7 +3,7 @@
 const MAX_MARKS = 60;
 const INK = "#1c2530";
 
-/** The rows for f, V, P and Q, or for other `panels` of the CIGs. `lines(run)` gives a row's curves as {x, y, name, colour, ...}. */
+/** The rows for f, V, P and Q, or for other `panels` of the grid formers. `lines(run)` gives a row's curves as {x, y, name, colour, ...}. */
 function quantityRows(runs, panels = DATA.panels) {
   return Object.entries(panels).map(([id, panel]) => {
     const notes = new Set(runs.filter((run) => run.limits[id]).map(({ limits: { [id]: [low, high] } }) =>
@@ -15,7 +15,7 @@ function quantityRows(runs, panels = DATA.panels) {
       keys: notes.size ? [key(notes.size > 1 ? "limits" : [...notes][0], "#56616e", "dashed")] : [],
       rises: id === "v",
       limits: (run) => run.limits[id],
-      lines: (run) => cigLines(run, id),
+      lines: (run) => formerLines(run, id),
     };
   });
 }
@@ -25,8 +25,8 @@ function deviceRows(runs) {
   return Object.entries(Object.assign({}, ...runs.map((run) => run.groups))).map(([id, group]) => {
     const members = new Map(runs.flatMap((run) => run.groups[id]?.members ?? []).map((member) => [member.join(), member]));
     const lines = (run) => (run.groups[id]?.members ?? []).flatMap(([name, colour], n, all) => {
-      const curve = run.curves[id][n], cig = run.cigs.some((one) => one.name === name) ? name : "";
-      return curve ? [{ ...curve, name, colour, cig, width: lineWidth(n, all.length) }] : [];
+      const curve = run.curves[id][n], former = run.formers.some((one) => one.name === name) ? name : "";
+      return curve ? [{ ...curve, name, colour, former, width: lineWidth(n, all.length) }] : [];
     });
     const keys = members.size > DATA.named ? [] : [...members.values()].map(([name, colour]) => key(short(name, 24), colour));
     return { ...group, id, axis: group.symbol + (group.unit && ` (${group.unit})`), keys, height: 150, lines };
@@ -36,12 +36,12 @@ function deviceRows(runs) {
 /** Later curves are thinner, so that those which coincide all show. */
 const lineWidth = (n, count) => (count > DATA.named ? 1 : count > 4 ? 1.5 : 1.2 + 0.5 * (count - 1 - n));
 
-/** A curve for each CIG, dotted while its agent is dead. */
-function cigLines(run, id) {
-  return run.cigs.flatMap(({ name, colour, dead: switches }, n) => {
+/** A curve for each grid former, dotted while its agent is dead. */
+function formerLines(run, id) {
+  return run.formers.flatMap(({ name, colour, dead: switches }, n) => {
     const curve = run.curves[id]?.[n];
     if (!curve) return [];
-    const line = { ...curve, name, cig: name, colour, width: lineWidth(n, run.cigs.length) };
+    const line = { ...curve, name, former: name, colour, width: lineWidth(n, run.formers.length) };
     if (!switches.length) return [line];
     const dead = (i) => holds(switches, curve.x[Math.max(i, 0)]);
     const part = (wanted) => curve.y.map((y, i) => (dead(i) === wanted || dead(i - 1) === wanted ? y : NaN));
@@ -102,19 +102,19 @@ class Charts {
     this.box = parent.appendChild(box);
   }
 
-  /** The CIGs' colours, and a way to single one out. */
+  /** The grid formers' colours, and a way to single one out. */
   legend() {
     const entries = new Map();
-    for (const { cigs } of this.runs) {
-      if (cigs.length <= DATA.named) {
-        for (const { name, colour } of cigs) entries.set(colour + name, key(short(name, 24), colour));
+    for (const { formers } of this.runs) {
+      if (formers.length <= DATA.named) {
+        for (const { name, colour } of formers) entries.set(colour + name, key(short(name, 24), colour));
       } else {
-        const stops = [0, 1, 2, 3, 4].map((n) => cigs[Math.round((n * (cigs.length - 1)) / 4)].colour);
+        const stops = [0, 1, 2, 3, 4].map((n) => formers[Math.round((n * (formers.length - 1)) / 4)].colour);
         const ramp = el("i", { class: "ramp", style: `background:linear-gradient(90deg,${stops})` });
-        entries.set(cigs.length, el("span", { class: "key" }, cigs[0].name, ramp, cigs.at(-1).name));
+        entries.set(formers.length, el("span", { class: "key" }, formers[0].name, ramp, formers.at(-1).name));
       }
     }
-    const names = new Set(this.runs.flatMap((run) => run.cigs.map((cig) => cig.name)));
+    const names = new Set(this.runs.flatMap((run) => run.formers.map((former) => former.name)));
     const change = (event) => {
       this.highlight = event.target.value;
       this.draw();
@@ -178,7 +178,7 @@ class Charts {
   }
 
   traces(row, lines) {
-    const faded = (line) => Boolean(this.highlight && line.cig && line.cig !== this.highlight);
+    const faded = (line) => Boolean(this.highlight && line.former && line.former !== this.highlight);
     const ordered = [...lines].sort((a, b) => faded(b) - faded(a));
     return ordered.map((line) => ({
       x: line.x,
@@ -187,7 +187,7 @@ class Charts {
       name: literal(line.name),
       line: {
         color: faded(line) ? "#d3d8de" : line.colour,
-        width: faded(line) ? 1 : line.cig === this.highlight ? 2.2 : line.width ?? 1.5,
+        width: faded(line) ? 1 : line.former === this.highlight ? 2.2 : line.width ?? 1.5,
         dash: line.dash ?? "solid",
         shape: line.shape ?? "linear",
       },

@@ -8,8 +8,9 @@ class Diagram {
   constructor(parent, setup, elements) {
     const devices = [...grouped(elements.filter(({ type, added }) => type === "device" && !added), ({ noun, name }) => `${noun} ${name}`).values()].map(([first]) => first);
     const branches = devices.filter(({ buses }) => buses.length > 1);
-    const buses = [...new Set([...branches, ...devices].flatMap((device) => device.buses).concat(setup.cigs.map(({ bus }) => bus)))];
-    const crowds = [...grouped(devices.filter(({ buses }) => buses.length === 1), ({ buses }) => buses[0]).values(), ...grouped(setup.cigs, ({ bus }) => bus).values()];
+    const placed = setup.agents.filter(({ bus }) => bus !== null);
+    const buses = [...new Set([...branches, ...devices].flatMap((device) => device.buses).concat(placed.map(({ bus }) => bus)))];
+    const crowds = [...grouped(devices.filter(({ buses }) => buses.length === 1), ({ buses }) => buses[0]).values(), ...grouped(placed, ({ bus }) => bus).values()];
     const widest = crowds.reduce((most, group) => Math.max(most, 140 * group.length), FULL_CELL.across);
     Object.assign(this, { setup, buses, widest, zoom: 1, centre: [0, 0] });
 
@@ -23,7 +24,7 @@ class Diagram {
     new ResizeObserver(() => this.width !== this.box.clientWidth && this.redrawSoon()).observe(this.box);
   }
 
-  /** `state` has the `elements` that hold, `cigs` (a Map to {v, on, agent, charge}), `buses` (a Map to volts) and a `note`. */
+  /** `state` has the `elements` that hold, `agents` (a Map to {v, on, agent, charge}), `buses` (a Map to volts) and a `note`. */
   draw(state = this.state) {
     if (!(this.state = state)) return;
     const { columns, rows } = this, [across, down] = this.cellSize();
@@ -121,7 +122,7 @@ class Diagram {
   tools(devices) {
     const known = new Map([
       ...devices.map(({ name, buses }) => [name, buses[0]]),
-      ...this.setup.cigs.map(({ name, bus }) => [name, bus]),
+      ...this.setup.agents.map(({ name, bus }) => [name, bus]),
       ...this.buses.map((bus) => [bus, bus]),
     ]);
     const change = ({ target }) => {

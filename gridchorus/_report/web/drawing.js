@@ -4,7 +4,7 @@ const FULL_CELL = { across: 240, down: 150 };
 const DARK_BUS = 0.05;
 /** By the distance from nominal voltage, in widths of the band. */
 const VOLTAGE_COLOURS = [[-1, [8, 69, 148]], [-0.25, [84, 170, 226]], [0, [168, 176, 184]], [0.25, [244, 165, 60]], [1, [178, 24, 43]]];
-const RANK = { trouble: 0, cig: 1, link: 2, extreme: 3, off: 4, cigValue: 5, bus: 6, volts: 7, device: 8, branch: 9 };
+const RANK = { trouble: 0, agent: 1, link: 2, extreme: 3, off: 4, reading: 5, bus: 6, volts: 7, device: 8, branch: 9 };
 
 const showVolts = (volts) => (volts < 2000 ? `${volts.toFixed(1)} V` : `${(volts / 1e3).toFixed(2)} kV`);
 
@@ -47,14 +47,14 @@ class Drawing {
     const single = grouped(devices.filter(({ buses }) => buses.length === 1), ({ buses }) => buses[0]);
     const { lowest, highest } = extremes(this.state.buses, this.setup);
     this.notable = [lowest?.[0], highest?.[0]];
-    this.sensorLies = grouped(elements.filter(({ type }) => type === "sensor"), ({ cig }) => cig);
-    const cigs = [...grouped(this.setup.cigs, ({ bus }) => bus)].flatMap(([bus, group]) => group.flatMap((cig, n) => this.cig(cig, bus, n, group.length)));
+    this.sensorLies = grouped(elements.filter(({ type }) => type === "sensor"), ({ agent }) => agent);
+    const agents = [...grouped(this.setup.agents, ({ bus }) => bus).values()].flatMap((group) => group.flatMap((one, n) => this.agent(one, n, group.length)));
     const seen = this.buses.filter((bus) => this.inSight(this.point(bus)));
     return [
       ...pairs(elements.filter(({ type }) => type === "link")).flatMap((link) => this.link(link)),
       ...this.branches(branches),
       ...seen.flatMap((bus) => [...this.devices(bus, single.get(bus) ?? []), this.bus(bus)]),
-      ...cigs,
+      ...agents,
       ...this.labels.placed(),
     ];
   }
@@ -142,10 +142,12 @@ class Drawing {
     return svg("g", { class: added ? "added" : on ? "" : "off", "data-about": about }, ...parts);
   }
 
-  cig({ name, colour, about, glyph: extra }, bus, n, count) {
-    const { v, on, agent, charge } = this.state.cigs.get(name), r = this.radius, [busX, busY] = this.point(bus);
-    const slot = clamp(this.across / count, (extra ? 4 : 2.3) * r, 110);
-    const x = busX + (n - (count - 1) / 2) * slot, y = busY - Math.max(0.44 * this.down, this.bar + r + 5);
+  /** Draws an agent above its device's bus, or along the top if it has no device. A CIG is round, and any other square. */
+  agent({ name, bus, cig, colour, about, glyph: extra }, n, count) {
+    const { v, on, agent, charge } = this.state.agents.get(name), r = this.radius, free = bus === null;
+    const [busX, busY] = free ? [this.width / 2, 0] : this.point(bus);
+    const slot = free ? this.width / (count + 1) : clamp(this.across / count, (extra ? 4 : 2.3) * r, 110);
+    const x = busX + (n - (count - 1) / 2) * slot, y = free ? r + 2 : busY - Math.max(0.44 * this.down, this.bar + r + 5);
     this.centres.set(name, [x, y]);
     if (!this.inSight([x, y])) return [];
     const lies = this.sensorLies.get(name) ?? [], failed = !on ? "off the grid" : agent === "alive" ? "" : `agent ${agent}`;
@@ -153,19 +155,19 @@ class Drawing {
     const places = (first) => [first, ...around(x, y, r + 2)];
     this.labels.avoid(x, y, r);
     if (extra) this.labels.avoid(x + 1.9 * r, y, 0.6 * r, 0.8 * r);
-    this.labels.add(this.setup.cigs.length > DATA.named ? RANK.cig : RANK.trouble, name, places([x - 5, y + r + 9, -1]));
+    this.labels.add(this.setup.agents.length > DATA.named ? RANK.agent : RANK.trouble, name, places([x - 5, y + r + 9, -1]));
     this.labels.add(RANK.trouble, failed || (lies.length ? "false sensor" : ""), places([x + 5, y + r + 9, 1]), failed ? "small bad" : "small bad lie");
-    if (this.down > 60) this.labels.add(RANK.cigValue, values, [[x + 5, y + r + 9, 1], [x + 5, y + r + 22, 1]], "small");
-    const sign = failed ? "M-6 -6l12 12m0 -12l-12 12" : "M-8 0q4 -10 8 0t8 0";
-    return svg("g", { "data-about": [`CIG ${name}`, about, values, failed, ...lies.map(({ text }) => text)].filter(Boolean).join("\n") },
-      svg("path", { class: on ? "" : "off", d: `M${x} ${y}V${busY - this.bar - Math.min(6, this.down / 20)}H${busX}V${busY - this.bar}` }),
+    if (this.down > 60) this.labels.add(RANK.reading, values, [[x + 5, y + r + 9, 1], [x + 5, y + r + 22, 1]], "small");
+    const sign = failed ? "M-6 -6l12 12m0 -12l-12 12" : cig ? "M-8 0q4 -10 8 0t8 0" : "M-6 6l6 -12l6 12m-10 -4h8";
+    return svg("g", { "data-about": [`${cig ? "CIG" : "agent"} ${name}`, about, values, failed, ...lies.map(({ text }) => text)].filter(Boolean).join("\n") },
+      ...(free ? [] : [svg("path", { class: on && cig ? "" : "off", d: `M${x} ${y}V${busY - this.bar - Math.min(6, this.down / 20)}H${busX}V${busY - this.bar}` })]),
       ...(extra ? [svg("path", { d: `M${x} ${y}h${1.9 * r}` }), glyph(extra, x + 1.9 * r, y, r / 14)] : []),
-      svg("circle", { cx: x, cy: y, r, fill: on ? colour : "#c3cad2" }),
+      svg(cig ? "circle" : "rect", { ...(cig ? { cx: x, cy: y, r } : { x: x - r, y: y - r, width: 2 * r, height: 2 * r }), fill: on ? colour : "#c3cad2" }),
       svg("path", { class: "wave", d: sign, transform: `translate(${x} ${y}) scale(${r / 14})` }));
   }
 
   link({ ends, ways, state, name }) {
-    const [[x1, y1], [x2, y2]] = ends.map((cig) => this.centres.get(cig)), length = Math.hypot(x2 - x1, y2 - y1) || 1;
+    const [[x1, y1], [x2, y2]] = ends.map((agent) => this.centres.get(agent)), length = Math.hypot(x2 - x1, y2 - y1) || 1;
     // It bows upwards, or to the right if it is upright.
     const headroom = Math.min(y1, y2) > 0 ? Math.max(2 * Math.min(y1, y2) - 24, 30) : Infinity;
     const bow = (Math.min(length / 4, 90, headroom) / length) * (Math.sign(x2 - x1) || Math.sign(y2 - y1));

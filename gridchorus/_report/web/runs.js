@@ -66,7 +66,7 @@ function timelineRow() {
     layout.barmode = "overlay";
     return [...lanes, marks];
   };
-  const dead = RUNS.some((run) => run.cigs.some((cig) => cig.dead.length));
+  const dead = RUNS.some((run) => run.formers.some(({ dead }) => dead.length));
   const keys = dead ? [key("a curve is dotted while its agent is dead", INK, "dotted")] : [];
   return { id: "events", title: "Events", keys, height: height + 28, paint };
 }
@@ -91,7 +91,7 @@ function estimateRow() {
     least: DATA.panels.v.least,
     rises: true,
     keys: [key("true mean of each island", "#000", "dashed")],
-    lines: (run) => [...cigLines(run, "estimate"), ...run.curves.mean.filter(Boolean).map(truth)],
+    lines: (run) => [...formerLines(run, "estimate"), ...run.curves.mean.filter(Boolean).map(truth)],
   };
 }
 
@@ -125,7 +125,7 @@ function showCurves(parent) {
   ].filter(Boolean);
   zoomableCharts(parent, RUNS, rows, [0, END], RUNS[0].period, "row");
   const thinned = RUNS.some((run) => run.thinned) ? " Calm stretches are thinned, with every peak kept; trace.csv has each tick." : "";
-  parent.append(el("p", { class: "quiet" }, `Drag to zoom; double-click for all. A curve has a gap while its CIG is off the grid.${thinned}`));
+  parent.append(el("p", { class: "quiet" }, `Drag to zoom; double-click for all. A curve has a gap while its device is off the grid.${thinned}`));
 }
 
 function showWaveforms(parent) {
@@ -176,7 +176,7 @@ function zoomableCharts(parent, runs, rows, whole, least, prefix) {
 function showDiagram(run) {
   const diagram = new Diagram(byId("diagram"), run, run.elements.map(([element]) => element)), slider = byId("moment");
   const { names, times, volts } = run.buses ?? { names: [], times: [], volts: "" }, values = new Float32Array(bytesOf(volts));
-  const switches = [...run.elements.map(([, own]) => own), ...run.cigs.flatMap(({ off, dead }) => [off, dead])];
+  const switches = [...run.elements.map(([, own]) => own), ...run.agents.flatMap(({ off, dead, paused }) => [off, dead, paused])];
   const changes = [...new Set([0, ...switches.flat(), run.end])].sort((a, b) => a - b);
   const missing = run.lost.includes("buses") ? "buses.csv is lost, so the buses have no colours." : run.end ? "This run recorded no bus voltages." : "";
   let shown = run.end;
@@ -189,11 +189,16 @@ function showDiagram(run) {
     const read = Math.max(time, times[row] <= rounded(time + run.period) ? times[row] : 0);
     const valueOf = (curve) => curve?.y[countUpTo(curve.x, read) - 1];
     const batteries = new Map((run.groups.charge?.members ?? []).map(([name], n) => [name, run.curves.charge[n]]));
-    const cig = ({ name, off, dead }, n) =>
-      [name, { v: valueOf(run.curves.v[n]), charge: valueOf(batteries.get(name)), on: !holds(off, time), agent: holds(dead, time) ? "dead" : "alive" }];
+    const volts = new Map(run.formers.map(({ name }, n) => [name, run.curves.v[n]]));
+    const agent = ({ name, former, off, dead, paused }) => [name, {
+      v: valueOf(volts.get(former)),
+      charge: valueOf(batteries.get(name)),
+      on: !holds(off, time),
+      agent: holds(dead, time) ? "dead" : holds(paused, time) ? "paused" : "alive",
+    }];
     diagram.draw({
       elements: run.elements.filter(([, own]) => holds(own, time)).map(([element]) => element),
-      cigs: new Map(run.cigs.map(cig)),
+      agents: new Map(run.agents.map(agent)),
       buses: new Map(row < 0 ? [] : names.map((name, n) => [name, values[row * names.length + n]])),
       note: row < 0 ? missing : times[row] === time ? "" : `These are the voltages recorded at ${plain(times[row])} s.`,
     });
