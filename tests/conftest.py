@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import pytest
@@ -7,6 +8,11 @@ from gridchorus._running.execute import execute
 
 # In a shell's background this process ignores Ctrl-C, and so would every command that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    # The garbage collector would otherwise go through every imported library again and again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
