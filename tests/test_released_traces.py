@@ -16,7 +16,9 @@ FLOOR = {"p_w": 1e3, "q_var": 1e3}
 @pytest.mark.parametrize("file", TRACES, ids=lambda file: file.stem)
 def test_a_shipped_scenario_gives_its_released_trace(simulate, file):
     name, _, start = file.stem.partition("-")
-    trace = simulate(Scenario(name).changed({"start": start or "dead"})).trace
+    run = simulate(Scenario(name).changed({"start": start or "dead"}))
+    assert run.passed or start  # the gallery's test leaves these scenarios to this one
+    trace = run.trace
     header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
     released = dict(zip(header, np.array(rows, float).T, strict=True))
     kept = np.searchsorted(trace["time_s"], released["time_s"] - 1e-6)

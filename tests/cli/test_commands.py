@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from gridchorus._scenario import shipped
-from support import COMMAND, cli
+from support import COMMAND, ROOT, cli
 
 SHORT = ("case1", "--transport", "memory", "--set", "duration=1")
 EXPECTING = """
@@ -130,4 +130,6 @@ def test_test_runs_many_and_writes_junit(tmp_path):
 def test_the_gallery_meets_its_expectations():
     gallery = [name for name, path in shipped().items() if "\nexpect:" in path.read_text(encoding="utf-8")]
     assert len(gallery) >= 8
-    assert cli("test", *gallery).stdout.count("passed") == len(gallery)
+    # test_released_traces.py runs those that have a stored trace, and checks their expectations.
+    rest = [name for name in gallery if not (ROOT / f"tests/data/format1/traces/{name}.csv").exists()]
+    assert cli("test", *rest).stdout.count("passed") == len(rest)

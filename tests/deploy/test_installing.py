@@ -14,11 +14,12 @@ def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_mus
         check=True,
     )
     # A file in its place keeps even root from writing there, as on a read-only install.
-    (site / "gridchorus_plant/__pycache__").touch()
+    (site / "gridchorus_plant/solver/__pycache__").touch()
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "HOME": str(tmp_path),
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
+        "NUMBA_OPT": "0",  # compiles sooner
     }
     environment.pop("NUMBA_CACHE_DIR", None)
     first, second = (
@@ -26,5 +27,6 @@ def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_mus
     )
     assert "Compiling the plant" in first.stdout
     assert "Compiling" not in second.stdout + second.stderr
+    assert any((tmp_path / "cache").rglob("*.nbi"))
     assert "Completed 1 s" in second.stdout
     assert (site / "gridchorus/_shipped/case1.yaml").exists()

@@ -1,6 +1,7 @@
 """Protection, synchronising and joining, each by itself, and what is measured between ticks."""
 
 import cmath
+import functools
 import math
 from dataclasses import replace
 
@@ -37,6 +38,20 @@ def trips(run):
     return [(entry["at"], entry["reason"]) for entry in run.summary["events"] if entry["do"] == "tripped"]
 
 
+@pytest.fixture(scope="module")
+def unprotected(simulate):
+    """Gives the scenario in which load1 steps to a resistance, and its waveforms."""
+
+    @functools.cache
+    def run(r):
+        free = case(
+            law="resilient", duration=15, events=[event(14, "set_load", load="load1", r=r, x=r * 2 / 3)]
+        )
+        return free, waves(simulate(free.changed({"record.every": STEP})))
+
+    return run
+
+
 @pytest.mark.parametrize(
     ("key", "level", "column", "nominal"),
     [
@@ -46,11 +61,8 @@ def trips(run):
         ("under_frequency", 0.99996, "f_hz", 50),
     ],
 )
-def test_a_trip_comes_after_its_delay(simulate, key, level, column, nominal):
-    size = 2.4 if key in ("under_voltage", "over_frequency") else 4
-    events = [event(14, "set_load", load="load1", r=size, x=size * 2 / 3)]
-    free = case(law="resilient", duration=15, events=events)
-    seen = waves(simulate(free.changed({"record.every": STEP})))
+def test_a_trip_comes_after_its_delay(simulate, unprotected, key, level, column, nominal):
+    free, seen = unprotected(2.4 if key in ("under_voltage", "over_frequency") else 4)
     outside = (seen[f"cig1.{column}"] - level * nominal) * (level - 1) > 0
     if key == "under_voltage":
         outside &= np.logical_or.accumulate(

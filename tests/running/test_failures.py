@@ -22,7 +22,7 @@ from gridchorus_wire.mqtt import Connection
 from gridchorus_wire.topics import Topics
 from grids import case
 from processes import launched
-from support import BROKERS, cli, cli_process, need, need_broker
+from support import BROKERS, cli, need, need_broker
 
 ENDLESS = ("lossy", "--set", "duration=3600")
 TITLES = {"cig3": "agent cig3", "links": "the link emulator", "plant": "the plant", "broker": "the broker"}
@@ -128,18 +128,8 @@ def test_a_trace_that_cannot_grow(tmp_path, transport):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    cli_process(
-        "run",
-        "case1",
-        "--set",
-        "duration=0.1",
-        "--set",
-        "expect=[]",
-        "--transport",
-        "memory",
-        "--out",
-        tmp_path / "warm",
-    )
+    # Under the limit, a cache of compiled code could not be written either.
+    cli("run", "case1", "--set", "duration=0.1", "--transport", "memory", "--out", tmp_path / "warm")
     with launched(tmp_path / "run", *ENDLESS, "--transport", transport, preexec_fn=limit) as launch:
         summary = launch.finish(1)
     assert summary["status"] == "failed"

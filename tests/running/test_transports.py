@@ -66,7 +66,12 @@ def test_every_fault_and_event_replays_exactly(simulate, broker):
 
 
 @pytest.mark.parametrize(
-    ("name", "broker", "duration"), [("case3", "mosquitto", 60), ("case4", "embedded", 6)]
+    ("name", "broker", "duration"),
+    [
+        ("case3", "mosquitto", 25),  # its last stage of control starts at 20 s
+        ("case4", "embedded", 6),
+        pytest.param("case3", "mosquitto", 60, marks=pytest.mark.soak),
+    ],
 )
 def test_the_papers_cases_are_the_same_over_mqtt(simulate, name, broker, duration):
     need_broker(broker)
