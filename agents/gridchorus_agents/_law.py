@@ -50,6 +50,8 @@ class Law(ABC):
     """These float attributes are written to the trace, as `<agent>.<name>`."""
     two_way: ClassVar[bool] = False
     """If true, the law needs every link in both directions."""
+    state_variables: ClassVar[tuple[str, ...] | None] = None
+    """These attributes hold all that the law acts on in later ticks. With None, analysis takes every float."""
 
     def __init__(self, settings: Any, site: Site, first: Measurement) -> None:
         self.settings = settings

@@ -58,9 +58,6 @@ class AgentConfig:
     """The agent's device takes these commands."""
 
 
-Past = History  # TEMPORARY
-
-
 class Breach(Exception):
     """A controller did something that it may not. The text is all that the user needs."""
 

@@ -11,16 +11,15 @@ _CANCELLED = 1e-11
 
 
 class Eliminated(NamedTuple):
+    """The variables that are still states, and [A B] and [C D] of dx/dt = A x + B u and y = C x + D u."""
+
     kept: Array
-    """Which of the variables are still states."""
     rates: Array
-    """[A B] of dx/dt = A x + B u."""
     outputs: Array
-    """[C D]."""
 
 
 def eliminate(mass: Array, rates: Array, outputs: Array) -> Eliminated:
-    """Of mass · dz/dt = rates · [z, u], per unit. A row with no mass says that its right side is zero.
+    """Reduces mass · dz/dt = rates · [z, u], in per unit, where a row with no mass is a constraint.
 
     Such a row either gives an algebraic variable, or ties states together, as Kirchhoff's law does at a bus
     where only inductors meet. One of those states then goes, and the rate of the tie is a new row.

@@ -1,12 +1,11 @@
-"""The devices' own declarations, put together as mass · dz/dt = rates(z, setpoints).
+"""Assembles the devices' own declarations into the grid's equations, M dz/dt = f(z, u) and y = g(z, u).
 
-z has the real, then the imaginary parts of the circuits' states and the bus voltages; the slow states; and
-each island's slip, which is its frequency less the nominal one. An island is seen in the frame of its first
-CIG, so an operating point is a zero of the rates. Kirchhoff's current law and those frames have no mass.
+z holds the real and then the imaginary parts of the circuits' states and the bus voltages, then the slow
+states, and last each island's slip, which is its frequency less the nominal one.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,55 +13,61 @@ from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
-from gridchorus._analysis.variables import SLIP, Columns, Variable, Variables
-from gridchorus_plant.config import InitialState
+from gridchorus._analysis.variables import SLIP, Columns, Signals, Variable, Variables
 from gridchorus_plant.controls import unloaded
-from gridchorus_plant.devices.inverter import SETPOINTS
 from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
 from gridchorus_plant.state import Key
-from gridchorus_wire.messages import Setpoints
 
-SENSORS = ("omega", "v", "p_seen", "q_seen")
 _STEP = 2.0**-18
 
 
 class Jacobian(NamedTuple):
-    """Of the rates, and of what the agents measure. The columns are z, then the setpoints."""
+    """The derivatives of f and g by z and then by u, and the diagonal of M."""
 
     rates: Any
-    sensors: Any
+    readings: Any
     mass: Array
 
 
 class GridEquations:
-    """Covers the islands that `cigs` feed. Setpoints and sensors are four values for each of them."""
+    """The equations of all live islands. `agents` gives the device of each agent, or None."""
 
-    def __init__(self, network: Network, cigs: list[str]) -> None:
+    def __init__(self, network: Network, agents: Mapping[str, Key | None]) -> None:
         self.network = network = copy.deepcopy(network)
-        self.cigs, grid, own = cigs, network.grid, [("cigs", name) for name in cigs]
-        roots: dict[int, int] = {}
-        for device, key in enumerate(own):
-            roots.setdefault(network.island[self._buses(key)[0]], device)
-        number = {root: n for n, root in enumerate(roots)}
+        grid, devices = network.grid, {key: part.device for key, part in network.parts.items()}
+        self.formers = [key for key, one in devices.items() if one.forms_grid and one.in_service]
+        roots = dict.fromkeys(network.island[self._buses(key)[0]] for key in self.formers)
+        number, islands = {root: n for n, root in enumerate(roots)}, len(roots)
         self.buses = {bus: n for bus, n in network.buses.items() if network.island[n] in number}
         self._bus_island = [number[network.island[n]] for n in self.buses.values()]
         position = {n: k for k, n in enumerate(self.buses.values())}
-        others = (key for key in network.parts if key[0] != "cigs")
-        self.keys = own + [key for key in others if any(bus in position for bus in self._buses(key))]
+        others = (key for key, one in devices.items() if not one.forms_grid)
+        self.keys = self.formers + [key for key in others if any(bus in position for bus in self._buses(key))]
         ends = [[position.get(bus, -1) for bus in self._buses(key)] for key in self.keys]
-        island = [self._bus_island[max(buses)] for buses in ends]
-        self.island = np.array(island[: len(cigs)])
-        """Of each CIG."""
+        self.island = island = [self._bus_island[max(buses)] for buses in ends]
+        """This is the number of each device's island."""
 
-        # What the devices' compiled dynamics read, and what they write.
-        self._variables = listed = Variables(network, self.keys, len(cigs))
-        fast, slow, setpoints = listed.fast, listed.slow, listed.signals(SETPOINTS)
-        self._read = Columns([fast, listed.terminals], slow + setpoints)
-        self._written = Columns([listed.inputs], listed.rates + listed.signals(SENSORS))
-        self._dynamic = np.array([bool(network.parts[key].layout.dynamics) for key in self.keys])
+        self.variables = listed = Variables(network, self.keys)
+        fast, slow = listed.fast, listed.slow
+
+        def signals(owners: Mapping[str, Key | None], declared: Callable[[Any], Any]) -> Signals:
+            return Signals(
+                {
+                    name: listed.signals(key, declared(devices[key])) if key else {}
+                    for name, key in owners.items()
+                }
+            )
+
+        self.readings = signals(agents, lambda device: device.readings())
+        self.commands = signals(agents, lambda device: device.commands(grid))
+        self.meters = signals({key[1]: key for key in self.formers}, lambda device: device.meters)
+        # The devices' compiled dynamics read the first of these vectors, and write the second.
+        self._read = Columns([fast, listed.terminals], slow + self.commands.variables)
+        self._written = Columns([listed.inputs], listed.rates + self.readings.variables)
+        # The last entry stands for the devices of dark islands, which have the number −1.
+        self._dynamic = np.array([*(bool(network.parts[key].layout.dynamics) for key in self.keys), False])
         self._inputs, self._fast = len(listed.inputs), len(fast)
-        self.signal_scale = np.array([one.size for one in setpoints])
 
         matrices = [network.parts[key].matrices for key in self.keys]
         self._a, self._b, self._g, self._c = (
@@ -73,103 +78,95 @@ class GridEquations:
         # A device with an angle has its own frame. The others turn with their island's.
         angle = {one.device: n for n, one in enumerate(slow) if one.name == "angle"}
         self._frames = _select([angle.get(one.device, -1) for one in listed.terminals], len(slow))
-        self._turning = _select(
-            [-1 if one.device in angle else island[one.device] for one in fast], len(roots)
-        )
-        self._angles = _select(
-            [island[one.device] if one.name == "angle" else -1 for one in slow], len(roots)
-        )
-        self._references = _select([angle[device] for device in roots.values()], len(slow))
+        self._turning = _select([-1 if one.device in angle else island[one.device] for one in fast], islands)
+        self._angles = _select([island[one.device] if one.name == "angle" else -1 for one in slow], islands)
+        # An island takes the frame of its first grid former, unless one that has no angle fixes it.
+        first = sorted(range(len(self.formers)), key=lambda device: device in angle)
+        references = [angle.get(next(one for one in first if island[one] == n), -1) for n in range(islands)]
+        self._references = _select(references, len(slow))
+        self._fixed = sparse.diags_array(1.0 * (np.array(references) < 0))
 
         def along_z(of: Callable[[Variable], Any], bus: Any, slip: Any) -> Array:
             return np.array(
-                2 * [*map(of, fast), *[bus] * len(position)] + [*map(of, slow), *[slip] * len(roots)]
+                2 * [*map(of, fast), *[bus] * len(position)] + [*map(of, slow), *[slip] * islands]
             )
 
         self.scale = along_z(lambda one: one.size, grid.voltage, SLIP * grid.omega)
-        self.of_cig = along_z(lambda one: one.device < len(cigs), False, True)
+        driven = {one.device for one in (*self.meters.variables, *self.readings.variables)}
+        self.active = along_z(lambda one: one.device in driven, False, True)
+        """This marks the entries of z that belong to a grid former or to an agent's device."""
         self._phasors, self.size = len(fast) + len(position), len(self.scale)
-        self.slips = slice(self.size - len(roots), self.size)
+        self.slips = slice(self.size - islands, self.size)
         self.slow = slice(2 * self._phasors, self.slips.start)
-        self._mass = along_z(lambda one: 1.0, 0.0, 0.0)
-        self._mass[: len(fast)] = self._mass[self._phasors :][: len(fast)] = self._fast_mass
+        self.frozen = self.slow.start + np.flatnonzero(listed.frozen)
+        self.mass = along_z(lambda one: 1.0, 0.0, 0.0)
+        self.mass[: len(fast)] = self.mass[self._phasors :][: len(fast)] = self._fast_mass
         phasors = [*map(listed.label, fast), *(f"bus {bus}.voltage" for bus in self.buses)]
         self.labels = [*(f"{label}_{axis}" for axis in "dq" for label in phasors), *map(listed.label, slow)]
 
     def first_guess(self) -> tuple[Array, Array]:
-        """z and the setpoints, with every CIG at nominal voltage and in phase, and the circuits solved."""
+        """Returns z and u with every grid former at nominal voltage and in phase, and the circuits solved."""
         network, z, grid, count = self.network, np.zeros(self.size), self.network.grid, self._phasors
-        for n, one in enumerate(self._variables.slow, self.slow.start):
+        for n, one in enumerate(self.variables.slow, self.slow.start):
             if one.name.startswith("control."):
-                dynamics: Any = network.parts[self.keys[one.device]].device.dynamics()
-                cig = unloaded(grid, self._variables.ratings[one.device], grid.omega, grid.voltage)
-                z[n] = dynamics.control.initial(cig).get(one.name.removeprefix("control."), 0.0)
+                device: Any = network.parts[self.keys[one.device]].device
+                idle = unloaded(grid, device.rated_power, grid.omega, grid.voltage)
+                z[n] = device.dynamics().control.initial(idle).get(one.name.removeprefix("control."), 0.0)
             else:
                 z[n] = network.memory[one.place] or grid.voltage * (one.unit == "V")
-        z[: self._fast] = [grid.voltage * (one.unit == "V") for one in self._variables.fast]
+        z[: self._fast] = [grid.voltage * (one.unit == "V") for one in self.variables.fast]
         z[self._fast : count] = grid.voltage
-        held = np.tile([grid.omega, grid.voltage, 0.0, 0.0], (len(self.cigs), 1))
+        held = network.memory[self.commands.places]
+        held[self.commands.named("v")] = grid.voltage
         circuits = sparse.block_array(
             [[self._a, self._g @ self._incidence], [self._incidence.T @ self._c, None]]
         )
-        rates, _ = self.rates(z, held.ravel())
+        rates, _ = self.rates(z, held)
         step = solver(circuits, self.scale[:count])(-(rates[:count] + 1j * rates[count : 2 * count]))
         z[: 2 * count] += np.concatenate([step.real, step.imag])
-        self.rates(z, held.ravel())
-        held[:, 2:] = self.values("p", "q")
-        return z, held.ravel()
+        self.rates(z, held)
+        for n, one in enumerate(self.commands.variables):
+            if one.unit in ("W", "var") and 0 <= one.device < len(self.formers):
+                meters = self.meters.index[self.formers[one.device][1]]
+                held[n] = network.memory[self.meters.places[meters["p" if one.unit == "W" else "q"]]]
+        return z, held
 
     def present(self) -> tuple[Array, Array]:
-        """z and the setpoints, as the network had them."""
-        memory, listed = self.network.memory, self._variables
-        slow, rates, held = (
-            memory[[one.place for one in group]]
-            for group in (listed.slow, listed.rates, listed.signals(SETPOINTS))
-        )
+        """Returns z and u as the network had them."""
+        memory, listed = self.network.memory, self.variables
+        slow, rates = (memory[[one.place for one in group]] for group in (listed.slow, listed.rates))
         places, turn = np.array([one.place for one in listed.fast]), self._references @ slow
         x = (memory[places] + 1j * memory[places + 1]) * np.exp(-1j * (self._turning @ turn))
         v = self.network.nodes[list(self.buses.values())] * np.exp(-1j * turn[self._bus_island])
-        slow = slow - self._angles @ turn
-        return np.concatenate([x.real, v.real, x.imag, v.imag, slow, self._references @ rates]), held
+        z = [x.real, v.real, x.imag, v.imag, slow - self._angles @ turn, self._references @ rates]
+        return np.concatenate(z), memory[self.commands.places]
 
     def voltages(self, z: Array) -> Array:
-        """Of the buses."""
+        """Returns the complex voltage of each bus."""
         return self._split(z)[1]
 
-    def widest_angle(self, z: Array) -> float:
-        """Between the two ends of any device."""
-        volts = dict(zip(self.buses, self.voltages(z), strict=True))
-        devices = (self.network.parts[key].device for key in self.keys)
-        ends = [[volts[bus] for bus in one.terminals.values()] for one in devices if one.in_service]
-        return float(abs(np.angle([own[0] * own[-1].conjugate() for own in ends])).max())
+    def metered(self, z: Array, held: Array) -> Array:
+        """Returns the values of `meters`, and leaves the network's memory at z."""
+        self.rates(z, held)
+        return self.network.memory[self.meters.places]  # type: ignore[no-any-return]
 
-    def values(self, *names: str) -> Array:
-        """Of each CIG, at the z that was last evaluated."""
-        return self.network.memory[
-            [[self.network.place(("cigs", cig), name) for name in names] for cig in self.cigs]
+    def metered_in(self, network: Network) -> Array:
+        """Returns the values of `meters` in another network that has these grid formers."""
+        return network.memory[
+            [network.place(self.keys[one.device], one.name) for one in self.meters.variables]
         ]
 
-    def charges(self) -> dict[str, float]:
-        """Of the CIGs that have a battery."""
-        records = {name: self.network.record(("cigs", name)) for name in self.cigs}
-        return {name: float(own["charge"]) for name, own in records.items() if "charge" in own.dtype.names}
-
-    def too_unequal(self, least: float = 0.0) -> str | None:
-        """Names the device whose equations span the most decades, per unit, if that is at least `least`."""
-        count = self._phasors
-        rows = sparse.hstack([self._a, self._g @ self._incidence]) @ sparse.diags_array(self.scale[:count])
-        rows = sparse.csr_array(rows)
+    def spread(self) -> tuple[float, str]:
+        """Returns the most decades that a circuit equation spans per unit, and a message on its device."""
+        rows = sparse.hstack([self._a, self._g @ self._incidence])
+        rows = sparse.csr_array(rows @ sparse.diags_array(self.scale[: self._phasors]))
         spread = [np.ptp(np.log10(abs(row[row != 0]))) for row in np.split(rows.data, rows.indptr[1:-1])]
         name = self.labels[int(np.argmax(spread))].rpartition(".")[0]
         text = f"the sizes of {name} are too far from those of the rest to compute with, so check its units"
-        return text if max(spread) >= least else None
-
-    def sensors_in(self, network: Network) -> Array:
-        """What the agents would measure in another network with these CIGs."""
-        return network.memory[[network.place(("cigs", cig), name) for cig in self.cigs for name in SENSORS]]
+        return max(spread), text
 
     def rates(self, z: Array, held: Array) -> tuple[Array, Array]:
-        """And what the agents measure."""
+        """Returns f(z, u) and g(z, u), with the frozen states standing still."""
         x, v, slow, slip = self._split(z)
         rotor = np.exp(1j * (self._frames @ slow))
         terminals = (self._incidence @ v) / rotor
@@ -177,12 +174,15 @@ class GridEquations:
         rows = self._combine(x, terminals, (self._c @ x) * rotor, written, slow, slip)
         rows[0] -= 1j * self._fast_mass * (self._turning @ slip) * x
         circuits = np.concatenate(rows[:2])
-        return np.concatenate([circuits.real, circuits.imag, *rows[2:4]]), rows[4]
+        rates = np.concatenate([circuits.real, circuits.imag, *rows[2:4]])
+        rates[self.frozen] = 0
+        return rates, rows[4]
 
-    def jacobian(self, z: Array, held: Array) -> Jacobian:
+    def jacobian(self, z: Array, held: Array, thawed: Collection[int] = ()) -> Jacobian:
+        """Differentiates `rates`. The frozen states at the places `thawed` follow their own equations."""
         x, v, slow, slip = self._split(z)
         diagonal, unit = sparse.diags_array, sparse.eye_array(self.size + len(held), format="csr")
-        # d_… is the derivative by z and the setpoints.
+        # Each d_… is a derivative by z and u.
         (d_x, d_v, d_slow, d_slip), d_held = self._split(unit[: self.size]), unit[self.size :]
         rotor, d_frame = np.exp(1j * (self._frames @ slow)), self._frames @ d_slow
         terminals = (self._incidence @ v) / rotor
@@ -193,41 +193,18 @@ class GridEquations:
         rows = self._combine(d_x, d_terminals, d_drawn, self._differentiate(read) @ d_read, d_slow, d_slip)
         turning = diagonal(self._turning @ slip) @ d_x + diagonal(x) @ self._turning @ d_slip
         circuits = sparse.vstack([rows[0] - diagonal(1j * self._fast_mass) @ turning, rows[1]])
-        rates = sparse.vstack([circuits.real, circuits.imag, *rows[2:4]], format="csr")
+        moving = 1.0 * ~np.isin(np.arange(self.size), [*{*self.frozen} - {*thawed}])
+        rates = diagonal(moving) @ sparse.vstack([circuits.real, circuits.imag, *rows[2:4]], format="csr")
         # A state that nothing moves, like one of a device that is off, stays as it is.
         idle = abs(rates).sum(axis=1) == 0
-        return Jacobian(rates - diagonal(1.0 * idle) @ unit[: self.size], rows[4], self._mass * ~idle)
+        return Jacobian(rates - diagonal(1.0 * idle) @ unit[: self.size], rows[4], self.mass * ~idle)
 
-    def beyond_limits(self, z: Array, held: Array) -> str | None:
-        """Why the linear model does not hold here, if it does not."""
-        self.rates(z, held)
-        network = copy.deepcopy(self.network)
-        # Limits act within a step.
-        network.advance(1)
-        for device, key in enumerate(self.keys):
-            part, name = network.parts[key], self._variables.owner(device)
-            if "limited" in (part.layout.record.names or ()) and network.record(key)["limited"]:
-                battery = name in self.charges() and not network.record(key)["clipped"]
-                return f"{name} would be at {'the limit of its battery' if battery else 'its current limit'}"
-            for stage in part.device.trips(network.grid):
-                if stage.sign * (self.network.record(key)[stage.quantity] - stage.level) > 0:
-                    return f"{name} would trip on {stage.reason}"
-        return None
-
-    def initial_state(self, z: Array, held: Array) -> InitialState:
-        self.rates(z, held)
-        network, states = self.network, {}  # type: ignore[var-annotated]
-        for key in self.keys:
-            layout, own = network.parts[key].layout, states.setdefault(key[0], {}).setdefault(key[1], {})
-            for name in (*layout.fast, *layout.terminals, *layout.slow):
-                real, imag = network.memory[network.place(key, name) :][:2].tolist()
-                own[name] = real, 0.0 if name in layout.slow else imag
-        live = {bus: (v.real, v.imag) for bus, v in zip(self.buses, self.voltages(z).tolist(), strict=True)}
-        rows = zip(self.cigs, held.reshape(-1, 4).tolist(), strict=True)
-        setpoints = {name: Setpoints(omega=omega, v=v, p=p, q=q) for name, (omega, v, p, q) in rows}
-        return InitialState(
-            buses=dict.fromkeys(network.buses, (0.0, 0.0)) | live, states=states, held=setpoints
-        )
+    def stiff_islands(self, jacobian: Jacobian) -> set[int]:
+        """Returns the islands whose frequency is fixed by a grid former that nothing moves."""
+        moved = abs(jacobian.rates[:, np.r_[: self.slips.start, self.size : jacobian.rates.shape[1]]])
+        angles = {n: one.device for n, one in enumerate(self.variables.slow) if one.name == "angle"}
+        free = {device for n, device in angles.items() if moved[[self.slow.start + n]].sum()}
+        return {self.island[device] for device in range(len(self.formers)) if device not in free}
 
     def _buses(self, key: Key) -> list[int]:
         return [self.network.buses[bus] for bus in self.network.parts[key].device.terminals.values()]
@@ -237,33 +214,32 @@ class GridEquations:
         return phasors[: self._fast], phasors[self._fast :], z[self.slow], z[self.slips]
 
     def _combine(self, x: Any, terminals: Any, drawn: Any, written: Any, slow: Any, slip: Any) -> list[Any]:
-        """The linear part, for values or their derivatives: circuits, buses, slow states, frames, sensors."""
+        """Returns the rows of circuits, buses, slow states, frames and readings, or their derivatives."""
         count, end = self._inputs, 2 * self._inputs + slow.shape[0]
         inputs = written[:count] + 1j * written[count : 2 * count]
         return [
             self._a @ x + self._b @ inputs + self._g @ terminals,
             self._incidence.T @ drawn,
             written[2 * count : end] - self._angles @ slip,
-            self._references @ slow,
+            self._references @ slow + self._fixed @ slip,
             written[end:],
         ]
 
     def _run(self, read: Array) -> Array:
-        memory = self.network.memory
-        memory[self._read.places], memory[self._written.places] = read, 0
-        # Twice, since a device's equations may use what its meter found.
+        memory, written = self.network.memory, self._written.places
+        memory[self._read.places], memory[written[: len(written) - len(self.readings.places)]] = read, 0
+        # The dynamics run twice, since a device's equations may use what its meter found.
         self.network.advance(0)
         self.network.advance(0)
-        written: Array = memory[self._written.places]
-        return written
+        return memory[written]  # type: ignore[no-any-return]
 
     def _differentiate(self, read: Array) -> Any:
-        """Central differences. Devices do not read each other's values, so all are moved at once."""
+        """Takes central differences of `_run`. No device reads another's values, so all are moved at once."""
         steps = _STEP * 2 ** np.round(np.log2(np.maximum(self._read.sizes, abs(read))))
         devices, entries = self._read.devices, []
         for rank in range(self._read.ranks.max() + 1):
             moved = np.flatnonzero((self._read.ranks == rank) & self._dynamic[devices])
-            move, column = np.zeros(len(read)), np.zeros(len(self.keys), int)
+            move, column = np.zeros(len(read)), np.zeros(len(self._dynamic), int)
             move[moved], column[devices[moved]] = steps[moved], moved
             change = self._run(read + move) - self._run(read - move)
             rows = np.flatnonzero(change)
@@ -274,14 +250,14 @@ class GridEquations:
 
 
 def _select(columns: list[int], width: int) -> Any:
-    """Row n picks entry `columns[n]`, or nothing for −1."""
-    picked = np.array(columns)
+    """Returns the matrix whose row n picks entry `columns[n]`, or nothing if that is −1."""
+    picked = np.array(columns, int)
     rows = np.flatnonzero(picked >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, picked[rows])), shape=(len(picked), width))
 
 
 def solver(matrix: Any, scale: Array) -> Any:
-    """Solves matrix · x = b, for an x of about the size `scale`. Raises RuntimeError if it is singular."""
+    """Returns a function that solves matrix · x = b for an x of size `scale`, or raises RuntimeError."""
     matrix = sparse.csr_array(matrix @ sparse.diags_array(scale))
     rows = sparse.diags_array(1 / abs(matrix).max(axis=1).toarray().ravel())
     scaled = sparse.csc_array(rows @ matrix)

@@ -1,35 +1,46 @@
-"""One tick of one agent, as a function of numbers."""
+"""One tick of one agent, as a function from numbers to numbers."""
 
-import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
-from gridchorus._analysis.conditions import NotSmooth
-from gridchorus_agents import Measurement, Message, Setpoints
-from gridchorus_agents.attributes import floats, with_floats
-from gridchorus_agents.controller import Controller
+from gridchorus._analysis.errors import NotSmooth
+from gridchorus._analysis.python_law import LawCopy
 from gridchorus_plant.solver.matrices import Array
+from gridchorus_wire.messages import SETPOINTS, Measurement, Message, Setpoints, Values
 
-HELD = ("held.omega", "held.v", "held.p", "held.q")
-MEASURED = ("omega", "v", "p", "q")
+
+class Round(NamedTuple):
+    """A copy of a law, with what it measures and hears in one tick."""
+
+    law: LawCopy
+    now: Measurement
+    inbox: list[Message]
+
+
+def measuring(now: Measurement, readings: Values, commands: Values) -> Measurement:
+    """Returns the measurement with these readings, and with these commands in force."""
+    fields: dict[str, Any] = {name: x for name, x in readings.items() if name not in now.readings}
+    if tuple(commands) == SETPOINTS:
+        fields["held"] = Setpoints(**commands)
+    return replace(now, readings={name: readings[name] for name in now.readings}, **fields)
 
 
 class LawTick:
-    """Its inputs are the agent's states, its inbox and its four measurements, in that order.
+    """The inputs are the agent's states, inbox and readings. The outputs are its next states and its outbox.
 
-    Its outputs are the next states, then what it sends. The states are the setpoints and the law's floats.
+    The states are the commands that its device holds, named `held.…`, and then those of the law.
     """
 
     def __init__(
-        self, name: str, controller: Controller, measurement: Measurement, epoch: int, runs: bool
+        self, name: str, law: LawCopy, now: Measurement, readings: Mapping[str, int], held: Values, runs: bool
     ) -> None:
-        self.name, self.controller, self.measurement, self.epoch = name, controller, measurement, epoch
+        self.name, self.law, self.now, self.readings, self.commands = name, law, now, readings, list(held)
         self.runs = runs
-        """False between the ticks of an agent's own clock."""
-        self.states = _states(controller, measurement.held)
+        """This is false between the ticks of an agent's own clock."""
+        self.states = {f"held.{key}": x for key, x in held.items()} | law.states()
 
     def connect(
         self,
@@ -40,41 +51,39 @@ class LawTick:
         outbox: Mapping[str, list[str]],
         following: list[str],
     ) -> None:
-        """`inbox` has each message's sender, the tick of the cycle when it was sent, and its fields."""
+        """Finds the places in w. `inbox` has each message's sender, phase of sending and fields."""
         name, self.phase, self.outbox, self.following = self.name, phase, outbox, following
         self._inbox = [message for message in inbox if message[2]]
         heard = [(sent, (sender, name), key) for sender, sent, keys in inbox for key in keys]
         inputs = [(phase, name, key) for key in self.states] + heard
-        self.inputs = np.array([index[sent % cycle, owner, key] for sent, owner, key in inputs])
+        self.inputs = np.array([index[sent % cycle, owner, key] for sent, owner, key in inputs], int)
         self.lags = [-(sent // cycle) for sent, _, _ in inputs]
-        """How many cycles old each input is."""
+        """Each input is this many cycles old."""
         outputs: list[Any] = [((phase + 1) % cycle, name, key) for key in following]
         outputs += [(phase, (name, receiver), key) for receiver, keys in outbox.items() for key in keys]
-        self.outputs = np.array([index[key] for key in outputs])
+        self.outputs = np.array([index[key] for key in outputs], int)
 
-    def prepare(self, inputs: Array) -> tuple[Controller, Measurement, list[Message]]:
-        """A copy of the agent at these inputs, with its measurement and its inbox."""
-        values, at = inputs.tolist(), self.measurement
-        controller = copy.copy(self.controller)
-        controller.law = with_floats({"law": controller.law}, dict(zip(self.states, values, strict=False)))[
-            "law"
-        ]
-        heard = iter(values[len(self.states) :])
+    def gather(self, w: Array, y: Array) -> Array:
+        """Returns the tick's inputs, from the agents' variables w and the readings y."""
+        return np.concatenate([w[self.inputs], y[list(self.readings.values())]])
+
+    def prepare(self, inputs: Array) -> Round:
+        values = iter(inputs.tolist())
+        states = {key: next(values) for key in self.states}
         inbox = [
-            Message(sender, at.tick - self.phase + sent, {key: next(heard) for key in keys})
+            Message(sender, self.now.tick - self.phase + sent, {key: next(values) for key in keys})
             for sender, sent, keys in self._inbox
         ]
-        held = Setpoints(omega=values[0], v=values[1], p=values[2], q=values[3])
-        return controller, replace(at, held=held, **dict(zip(MEASURED, values[-4:], strict=True))), inbox
+        held = {key: states[f"held.{key}"] for key in self.commands}
+        now = measuring(self.now, dict(zip(self.readings, values, strict=True)), held)
+        return Round(self.law.at(states), now, inbox)
 
     def play(self, inputs: Array, *, strict: bool = False) -> Array:
-        """With `strict`, it must also keep and send no more than it did in the rehearsal."""
-        controller, measurement, inbox = self.prepare(inputs)
-        held, common, each = measurement.held, {}, {}  # type: ignore[var-annotated]
-        if self.runs:
-            common, each = controller.tell(measurement, self.epoch)
-            held = controller.act(inbox)[0]
-        states = _states(controller, held)
+        """Returns the outputs. With `strict`, the law may keep and send no more than in the warm-up."""
+        law, now, inbox = self.prepare(inputs)
+        common, each, commands = law.play(now, inbox) if self.runs else ({}, {}, {})
+        held = dict(zip(self.commands, inputs.tolist(), strict=False)) | commands
+        states = {f"held.{key}": x for key, x in held.items()} | law.states()
         try:
             outputs = [states.pop(key) for key in self.following]
             for receiver, keys in self.outbox.items():
@@ -89,14 +98,9 @@ class LawTick:
             ) from None
         return np.array(outputs)
 
-    def slopes(self, inputs: Array, scale: Array, size: float) -> Array:
-        """Of each output, when each input in turn moves by `size` of its scale: a power of two."""
-        # A power of two is added without rounding.
-        steps = size * 2 ** np.round(np.log2(np.maximum(scale, abs(inputs) / 64)))
-        moved = np.array([self.play(inputs + move) for move in np.diag(steps)])
-        slopes: Array = (moved - self.play(inputs)).T / steps
-        return slopes
-
-
-def _states(controller: Controller, held: Setpoints) -> dict[str, float]:
-    return dict(zip(HELD, astuple(held), strict=True)) | floats({"law": controller.law})
+    def slopes(self, inputs: Array, steps: Array) -> Array:
+        """Returns the slope of each output when each input in turn moves by its step."""
+        moved = np.reshape(
+            [self.play(inputs + move) for move in np.diag(steps)], (len(steps), len(self.outputs))
+        )
+        return (moved - self.play(inputs)).T / steps  # type: ignore[no-any-return]

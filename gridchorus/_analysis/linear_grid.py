@@ -1,28 +1,29 @@
 """The grid alone, linearised in continuous time, so that no integration step has a say."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from gridchorus._analysis.conditions import NoModel
 from gridchorus._analysis.elimination import eliminate
+from gridchorus._analysis.errors import NoModel
 from gridchorus._analysis.grid_equations import GridEquations, solver
 from gridchorus_plant.solver.matrices import Array
 
 EXACT_UP_TO = 1500
-"""Variables of the network. A larger one is reduced."""
+"""A network with more variables than this is reduced."""
 _SHIFTS = (3.0, 100.0, 1000.0, 10_000.0)
-"""1/s. A reduced network answers like the whole one at these rates, and so between them."""
+"""A reduced network answers like the whole one at these rates in 1/s, and so between them."""
 _VECTORS = 700
 _FASTEST = 1e6
-"""1/s. In a reduced network, faster modes are taken to have settled."""
+"""In a reduced network, modes faster than this, in 1/s, are taken to have settled."""
 _CHECKED = (0.5 + 1j, 5 + 40j, 30 + 300j, 300 + 4000j)
 _ACCURACY = 1e-3
 
 
 class LinearGrid(NamedTuple):
-    """dx/dt = a x + b u, and the agents measure c x + d u, for setpoints u. All of it is per unit."""
+    """The model dx/dt = a x + b u and y = c x + d u, for commands u and readings y, all per unit."""
 
     a: Array
     b: Array
@@ -31,54 +32,88 @@ class LinearGrid(NamedTuple):
     states: list[str]
     scale: Array
     basis: Array | None = None
-    """Of a reduced model: each state as a combination of the devices' own, which are named in `parts`."""
+    """Each state of a reduced model is this combination of the devices' own, which are named in `parts`."""
     parts: tuple[str, ...] = ()
+    stiff: frozenset[int] = frozenset()
+    """These islands have a fixed frequency, and so no neutral angle."""
+    charges: tuple[str, ...] = ()
+    """These batteries' charges are states, because a law acts on them."""
+    drained: int = 0
+    """This many islands run on those batteries alone, and have their total energy held."""
 
 
-def linearise(grid: GridEquations, z: Array, held: Array) -> LinearGrid:
-    """Raises NoModel."""
+def least_states(grid: GridEquations) -> int:
+    """Returns about the fewest states that the model can have. Each bus may tie one current to others."""
+    own, others = (np.count_nonzero(grid.mass[part]) for part in (grid.active, ~grid.active))
+    if grid.size - grid.active.sum() > EXACT_UP_TO:
+        return int(own - len(grid.frozen))
+    return int(own + others - len(grid.frozen) - 2 * len(grid.buses) - len(set(grid.island)))
+
+
+def linearise(grid: GridEquations, z: Array, held: Array, used: Array) -> LinearGrid:
+    """Returns the model, or raises NoModel. `used` marks the readings that the laws act on."""
     jacobian, size = grid.jacobian(z, held), grid.size
-    columns = sparse.diags_array(np.concatenate([grid.scale, grid.signal_scale]))
-    rates = sparse.csr_array(jacobian.rates @ columns)
-    sensors = sparse.csr_array(sparse.diags_array(1 / grid.signal_scale) @ jacobian.sensors @ columns)
+    if len(read := grid.frozen[abs(jacobian.readings[used][:, grid.frozen]).sum(axis=0) > 0]):
+        jacobian = grid.jacobian(z, held, read)
+    holding, drained = _holding_energy(grid, read)
+    columns = sparse.diags_array(np.concatenate([grid.scale, grid.commands.scale]))
+    rates = sparse.csr_array(holding @ jacobian.rates @ columns)
+    readings = sparse.csr_array(jacobian.readings @ columns / grid.readings.scale[:, None])
     mass = jacobian.mass * grid.scale
 
     def solve_at(s: complex) -> Any:
         return solver(s * sparse.diags_array(mass) - rates[:, :size], np.ones(size))
 
     inputs = rates[:, size:].toarray()
-    if size - grid.of_cig.sum() <= EXACT_UP_TO:
-        kept, ab, cd = eliminate(mass, rates.toarray(), sensors.toarray())
+    if size - grid.active.sum() <= EXACT_UP_TO:
+        kept, ab, cd = eliminate(mass, rates.toarray(), readings.toarray())
         (a, b), (c, d) = np.hsplit(ab, [len(kept)]), np.hsplit(cd, [len(kept)])
         model = LinearGrid(a, b, c, d, [grid.labels[n] for n in kept], grid.scale[kept])
     else:
-        model = _reduced(grid, mass, solve_at, inputs, sensors)
+        model = _reduced(grid, mass, solve_at, inputs, readings)
 
     # The model has to answer as the equations do.
     probes = np.random.default_rng(0).normal(size=(len(held), 2))
     for s in _CHECKED:
-        expected = sensors @ np.vstack([solve_at(s)(inputs @ probes), probes])
+        expected = readings @ np.vstack([solve_at(s)(inputs @ probes), probes])
         found = (
             model.c @ np.linalg.solve(s * np.eye(len(model.a)) - model.a, model.b @ probes) + model.d @ probes
         )
-        if not abs(found - expected).max() < _ACCURACY * abs(expected).max():
+        if not abs(found - expected).max(initial=0) <= _ACCURACY * abs(expected).max(initial=0):
             raise NoModel(
                 "the network cannot be reduced accurately; merge buses that are close together"
                 if model.parts
-                else grid.too_unequal()
+                else grid.spread()[1]
             )
-    return model
+    stiff, charges = frozenset(grid.stiff_islands(jacobian)), tuple(grid.labels[n] for n in read)
+    return model._replace(stiff=stiff, charges=charges, drained=drained)
 
 
-def _reduced(grid: GridEquations, mass: Array, solve_at: Any, inputs: Array, sensors: Any) -> LinearGrid:
-    """Projects the network onto what the CIGs can excite in it (a rational Krylov space).
+def _holding_energy(grid: GridEquations, charges: Collection[int]) -> tuple[Any, int]:
+    """Returns the matrix that takes the common drain out of the rates, and the number of islands concerned.
+
+    Where these batteries are all that forms an island, their total energy falls whatever the laws do.
+    """
+    holding, drained = sparse.eye_array(grid.size, format="lil"), 0
+    places = {grid.variables.slow[n - grid.slow.start].device: n for n in charges}
+    for island in {grid.island[device] for device in places}:
+        formers = [device for device in range(len(grid.formers)) if grid.island[device] == island]
+        if places.keys() >= {*formers}:
+            capacities = np.array([grid.network.record(grid.keys[device])["capacity"] for device in formers])
+            rows, drained = [places[device] for device in formers], drained + 1
+            holding[np.ix_(rows, rows)] = np.eye(len(rows)) - capacities / capacities.sum()
+    return holding.tocsr(), drained
+
+
+def _reduced(grid: GridEquations, mass: Array, solve_at: Any, inputs: Array, readings: Any) -> LinearGrid:
+    """Projects the network onto what the grid formers can excite in it (a rational Krylov space).
 
     With K = (σ M − A)⁻¹ M, the equations are K (dz/dt − σ z) + z = (σ M − A)⁻¹ B u, which has no algebraic
     rows. States are weighted by their energy, so that a passive network stays passive.
     """
     live, shift = np.flatnonzero(mass), _SHIFTS[2]
     stored = (mass * grid.scale)[live]
-    own, circuit = grid.of_cig[live], (mass != grid.scale)[live]
+    own, circuit = grid.active[live], (mass != grid.scale)[live]
     weight = np.sqrt(np.where(circuit, stored, np.median(stored[circuit & own])))[:, None]
 
     def apply(solve: Any, vectors: Array) -> Array:
@@ -96,7 +131,7 @@ def _reduced(grid: GridEquations, mass: Array, solve_at: Any, inputs: Array, sen
 
     basis = np.zeros((len(live), own.sum()))
     basis[own] = np.eye(own.sum())
-    # Random vectors stand for what no CIG excites, such as two generators that swing against each other.
+    # Random vectors stand for what they do not excite, such as two generators that swing against each other.
     start = np.hstack([basis, np.random.default_rng(0).normal(size=(len(live), 4))])
     for solve in map(solve_at, _SHIFTS):
         block, goal = start, basis.shape[1] + _VECTORS / len(_SHIFTS)
@@ -131,8 +166,8 @@ def _reduced(grid: GridEquations, mass: Array, solve_at: Any, inputs: Array, sen
     change = np.linalg.solve(k[settled:, settled:], np.hstack([-np.eye(count), driven[settled:]]))
     rest = np.hstack([np.zeros((settled, count)), driven[:settled]]) - k[:settled, settled:] @ change
     rest = np.linalg.solve(np.eye(settled) - shift * k[:settled, :settled], rest)
-    seen = sensors[:, live] @ (basis / weight)
-    cd = np.hstack([seen[:, settled:], sensors[:, len(mass) :].toarray()]) + seen[:, :settled] @ rest
+    seen = readings[:, live] @ (basis / weight)
+    cd = np.hstack([seen[:, settled:], readings[:, len(mass) :].toarray()]) + seen[:, :settled] @ rest
     unit = float(np.median(weight[own]))
     return LinearGrid(
         change[:, :count] + shift * np.eye(count),

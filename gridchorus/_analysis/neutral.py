@@ -12,7 +12,7 @@ _ROUNDING = 1e-9
 
 
 def coupled(matrix: Array) -> Array:
-    """Which states are in a loop with others. Constants and values that nothing reads are not."""
+    """Marks the states that are in a loop with others, unlike constants and values that nothing reads."""
     links = matrix != 0
     np.fill_diagonal(links, False)
     grows = abs(np.diag(matrix)) > 1 + _ROUNDING
@@ -25,7 +25,7 @@ def coupled(matrix: Array) -> Array:
 
 
 def conserved(a: Array, b: Array) -> list[int]:
-    """How many sums of the states of x⁺ = a x + b y stay constant whatever y is.
+    """Counts how many sums of the states of x⁺ = a x + b y stay constant whatever y is.
 
     Holding these may make further sums constant, so the counts come in stages.
     """
@@ -45,8 +45,21 @@ def conserved(a: Array, b: Array) -> list[int]:
     return counts
 
 
+def idle_charges(matrix: Array, charges: Array) -> int:
+    """Counts the shifts of the marked charges that nothing answers, as when laws read only differences."""
+
+    def nullity(keep: Array) -> int:
+        rate = (matrix - np.eye(len(matrix)))[np.ix_(keep, keep)]
+        # Each charge's row is scaled up, so that a large battery is not taken for a neutral one.
+        sizes = np.linalg.norm(rate, axis=1, keepdims=True)
+        rate /= np.where(charges[keep, None], sizes + 1e-300, np.maximum(sizes, 1))
+        return int((np.linalg.svd(rate, compute_uv=False) < _ROUNDING).sum())
+
+    return max(nullity(np.ones(len(matrix), bool)) - nullity(~charges), 0) if charges.any() else 0
+
+
 def without(matrix: Array, counts: list[int]) -> Array:
-    """The matrix on the subspace in which the conserved sums are zero."""
+    """Returns the matrix on the subspace in which the conserved sums are zero."""
     for count in counts:
         free = np.linalg.svd(matrix - np.eye(len(matrix)))[0][:, :-count]
         matrix = free.T @ matrix @ free

@@ -9,24 +9,22 @@ import numpy as np
 from gridchorus_plant.solver.matrices import Array
 
 Table = tuple[list[str], list[list[str]]]
-"""A header and rows."""
+"""A table is a header and rows."""
 _ROWS, _LISTED = 30, 5
 
 
 @dataclass(frozen=True)
 class CigPoint:
-    """One CIG at rest. All values are zero if it is off."""
+    """One CIG or other grid former at rest, in Hz, line-to-line RMS volts, W and var, or zeros if it is off.
+
+    A CIG's voltage is that of its filter capacitor. `loading` is apparent power over any rating.
+    """
 
     f: float
-    """Hz."""
     v: float
-    """Line-to-line RMS volts at the filter capacitor."""
     p: float
-    """W."""
     q: float
-    """var."""
     loading: float
-    """Apparent power over rating."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,9 +34,11 @@ class SteadyState:
     _at: float
     cigs: dict[str, CigPoint]
     buses: dict[str, float]
-    """Line-to-line RMS volts; zero where no CIG feeds."""
+    """Each bus has its line-to-line RMS volts here, and a dark one has zero."""
     notes: list[str] = field(default_factory=list)
-    """What had to be assumed."""
+    """The notes say what had to be assumed."""
+    formers: dict[str, CigPoint] = field(default_factory=dict)
+    """These are the devices that form the grid, other than CIGs."""
 
     def __repr__(self) -> str:
         return _as_text(f"Operating point at {self._at:g} s", point_table(self), self.notes)
@@ -49,19 +49,19 @@ class SteadyState:
 
 @dataclass(frozen=True)
 class Mode:
+    """An eigenvalue in 1/s, on or above the real axis, and its largest participation factors by state."""
+
     rate: complex
-    """s, in 1/s. Of a pair, the one above the real axis."""
     states: dict[str, float]
-    """The largest participation factors. Those of all states sum to 1."""
 
     @property
     def frequency(self) -> float:
-        """Hz, in the dq frame."""
+        """Returns the frequency in the dq frame, in Hz."""
         return self.rate.imag / math.tau
 
     @property
     def damping(self) -> float:
-        """The damping ratio."""
+        """Returns the damping ratio."""
         return -self.rate.real / abs(self.rate) if self.rate else 0.0
 
 
@@ -71,19 +71,17 @@ class Modes:
 
     _at: float
     stable: bool | None
-    """None if there is no verdict. `notes` then says why."""
+    """This is None if there is no verdict, and `notes` then says why."""
     eigenvalues: Array = field(default_factory=lambda: np.zeros(0, complex))
-    """In 1/s, the slowest to decay first, without those that are neutral by construction."""
+    """These are in 1/s, the slowest to decay first, without those that are neutral by construction."""
     states: list[str] = field(default_factory=list)
-    """The names of the rows and columns of `matrix`."""
     matrix: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    """The loop is sampled: x(t + cycle) = matrix · x(t), for deviations x in SI units."""
+    """The loop is sampled: x(t + cycle) = matrix · x(t), for deviations x of `states` in SI units."""
     cycle: float = 0.0
-    """Seconds."""
     least_damped: list[Mode] = field(default_factory=list)
-    """The five modes that decay most slowly and the five with the lowest damping ratio, slowest first."""
+    """These are the five modes that decay most slowly and the five with the lowest damping ratio."""
     neutral: int = 0
-    """How many modes were set aside."""
+    """This many modes were set aside."""
     notes: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
@@ -94,7 +92,7 @@ class Modes:
 
 
 def least_damped(rates: Array) -> list[int]:
-    """Which of these, the slowest to decay first, are listed."""
+    """Returns the positions of the rates to list, given the slowest to decay first."""
     ringing = np.argsort(np.cos(np.angle(-rates)), kind="stable")[:_LISTED]
     return sorted({*range(min(_LISTED, len(rates))), *ringing.tolist()})
 
@@ -114,9 +112,16 @@ def point_table(point: SteadyState) -> Table:
             f"{cig.q / 1e3:z.3f}",
             f"{100 * cig.loading:.1f}",
         ]
-        for name, cig in point.cigs.items()
+        for name, cig in (point.cigs | point.formers).items()
     ]
-    return ["CIG", "f (Hz)", "V (V)", "P (kW)", "Q (kvar)", "Loading (%)"], rows
+    return [
+        "Source" if point.formers else "CIG",
+        "f (Hz)",
+        "V (V)",
+        "P (kW)",
+        "Q (kvar)",
+        "Loading (%)",
+    ], rows
 
 
 def mode_table(found: Modes) -> Table:

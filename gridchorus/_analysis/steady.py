@@ -8,63 +8,84 @@ import numpy as np
 
 from gridchorus._analysis import refusals
 from gridchorus._analysis.closed_loop import ClosedLoop, Point
-from gridchorus._analysis.conditions import Conditions, NeedsRun
-from gridchorus._analysis.grid_equations import GridEquations
-from gridchorus._analysis.law_equations import LawEquations
+from gridchorus._analysis.conditions import Conditions
+from gridchorus._analysis.errors import NeedsRun
 from gridchorus._analysis.results import CigPoint, SteadyState
 from gridchorus._errors import InputError
 from gridchorus._scenario.model import Spec
 from gridchorus._simulation.plan import plan_from
+from gridchorus._simulation.simulation import Simulation
 from gridchorus_agents.registry import LawError
 from gridchorus_plant.compilation import load_kernel
-from gridchorus_plant.plant import Plant
+from gridchorus_wire.notes import Note
 
 
 def find_steady_state(spec: Spec, at: float) -> SteadyState:
     conditions = Conditions(spec, at)
-    cigs = dict.fromkeys(spec.cigs, CigPoint(0.0, 0.0, 0.0, 0.0, 0.0))
-    buses = dict.fromkeys(conditions.state.buses, 0.0)
-    if not conditions.cigs:
-        return SteadyState(at, cigs, buses)
-    loop, point = solve(conditions)
-    grid = loop.grid
-    loop.sensors(point)
-    frequencies = ((spec.grid.omega + point.z[grid.slips][grid.island]) / math.tau).tolist()
-    for name, f, (v, p, q) in zip(grid.cigs, frequencies, grid.values("v", "p", "q").tolist(), strict=True):
-        cigs[name] = CigPoint(f, v, p, q, math.hypot(p, q) / spec.cigs[name].rating)
-    buses |= zip(grid.buses, abs(grid.voltages(point.z)).tolist(), strict=True)
-    return SteadyState(at, cigs, buses, assumptions(loop))
+    others = [name for named in spec.grid.devices().values() for name, one in named.items() if one.forms_grid]
+    found = dict.fromkeys([*spec.cigs, *others], CigPoint(0.0, 0.0, 0.0, 0.0, 0.0))
+    buses, notes = dict.fromkeys(conditions.state.buses, 0.0), []
+    if conditions.live:
+        loop, point = solve(conditions)
+        grid, notes = loop.grid, assumptions(loop)
+        metered = grid.metered(point.z, loop.held(point))
+        for key in grid.formers:
+            omega, v, p, q = grid.meters.of(key[1], metered).values()
+            rating = grid.network.parts[key].device.rated_power or math.inf
+            found[key[1]] = CigPoint(omega / math.tau, v, p, q, math.hypot(p, q) / rating)
+        buses |= zip(grid.buses, abs(grid.voltages(point.z)).tolist(), strict=True)
+    return SteadyState(at, {name: found.pop(name) for name in spec.cigs}, buses, notes, found)
 
 
 def assumptions(loop: ClosedLoop, *, from_run: bool = False) -> list[str]:
-    conditions, network, notes = loop.laws.conditions, loop.grid.network, []
+    conditions, network, notes = loop.conditions, loop.grid.network, head_starts(loop.conditions)
     spec, protected = conditions.spec, any(part.device.trips(network.grid) for part in network.parts.values())
-    if conditions.has_past and protected and not from_run:
-        notes.append("this takes it that no protection has tripped on the way, which only a run can show")
-    if loop.grid.charges():
-        notes.append(
-            f"each battery is held at the charge that it {'has then' if from_run else 'starts with'}"
-        )
+    if conditions.has_history and protected and not from_run:
+        text = "this takes it that no protection has tripped on the way, which only a run can show"
+        notes.append(Note("no trip", text))
+    if len(loop.grid.frozen):
+        text = f"each battery is held at the charge that it {'has then' if from_run else 'starts with'}"
+        notes.append(Note("charge held", f"{text}, to find the point"))
     if spec.profiles:
-        notes.append(f"each profile is held at its value at {conditions.time:g} s")
+        notes.append(Note("profile held", f"each profile is held at its value at {conditions.time:g} s"))
     if late := [event for event in spec.events if event.at <= conditions.time and spec.too_late(event)]:
-        notes.append(f"'{late[0].describe()}' comes after the last tick, so it is left out, as in a run")
+        text = f"'{late[0].describe()}' comes after the last tick, so it is left out, as in a run"
+        notes.append(Note("too late", text))
+    laws = (conditions.laws[name] for name in conditions.agents)
+    for title in dict.fromkeys(law.title for law in laws if law.states is None and not law.cycle):
+        ticks = (
+            "acts alike in every tick" if loop.laws.cycle == 1 else f"repeats every {loop.laws.cycle} ticks"
+        )
+        text = f"the law {title} declares no state_variables, so this assumes that its floats are its states"
+        notes.append(Note("inferred states", f"{text}, and that it {ticks}"))
     return notes
 
 
-def solve(conditions: Conditions) -> tuple[ClosedLoop, Point]:
-    """Raises NeedsRun."""
-    _refuse(refusals.of_conditions(conditions))
+def head_starts(conditions: Conditions) -> list[str]:
+    """Returns a note for each law whose clock `start: steady` puts ahead of the run's."""
+    ahead = {law.title: law.head_start.seconds_ahead for law in conditions.laws.values()}
+    text = (
+        "start: steady puts the clock of the law {} ahead by {:g} s, so its ramps are over and whatever it "
+        "schedules by now.time or now.tick comes that much earlier; define `started` to keep the run's clock"
+    )
+    return [Note("clock ahead", text.format(title, seconds)) for title, seconds in ahead.items() if seconds]
+
+
+def unstarted(conditions: Conditions) -> Simulation:
+    """Returns a simulation at tick 0 that has the grid in force."""
     load_kernel(sys.stderr)
-    plan = plan_from(conditions.as_written(), None, {})
-    grid = GridEquations(Plant(plan.plant).network, list(conditions.cigs))
+    return Simulation(plan_from(conditions.as_written(), None, {}))
+
+
+def solve(conditions: Conditions) -> tuple[ClosedLoop, Point]:
+    """Returns the loop and its operating point, or raises NeedsRun."""
+    _refuse(refusals.of_conditions(conditions))
     try:
         with np.errstate(all="ignore"):
-            z, held = grid.first_guess()
-            laws = LawEquations(plan, conditions, grid, z, held)
-            loop = ClosedLoop(grid, laws, z, held)
+            loop = ClosedLoop(unstarted(conditions), conditions)
             _refuse(refusals.of_laws(loop, loop.guess))
-            if (point := loop.solve_from_start(list(refusals.common_integrators(loop, laws.names)))) is None:
+            common = list(refusals.common_integrators(loop, conditions.agents))
+            if (point := loop.solve_from_start(common)) is None:
                 raise NeedsRun(next(refusals.of_failure(loop)))
             _refuse(refusals.of_point(loop, point))
     except LawError as error:

@@ -1,67 +1,83 @@
 """Lists the values of a network's devices, from what each device declares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from gridchorus_plant.devices.base import Command, Signal
+from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
 from gridchorus_plant.state import Key
 
 SLIP = 0.02
-"""Of nominal frequency: the size of a large deviation."""
-_SIGNAL_UNITS = ("rad/s", "V", "W", "var")
-"""Of the four setpoints, and of the four measurements."""
+"""One per unit of frequency is this part of the nominal frequency."""
 
 
 class Variable(NamedTuple):
+    """One value of a device, with its place in the network's memory and the size of one per unit."""
+
     device: int
     name: str
     unit: str
     place: int
-    """In the network's memory."""
     size: float
-    """A typical one, which is its unit in per-unit terms."""
+
+
+class Signals:
+    """A vector of readings, commands or meters, whose entries are found by owner and name."""
+
+    def __init__(self, owned: Mapping[str, Mapping[str, Variable]]) -> None:
+        self.variables = [one for own in owned.values() for one in own.values()]
+        self.owners = [owner for owner, own in owned.items() for _ in own]
+        self.places = np.array([one.place for one in self.variables], int)
+        self.scale = np.array([one.size for one in self.variables])
+        numbers = iter(range(len(self.owners)))
+        self.index = {owner: {name: next(numbers) for name in own} for owner, own in owned.items()}
+
+    def named(self, name: str) -> list[int]:
+        return [own[name] for own in self.index.values() if name in own]
+
+    def of(self, owner: str, vector: Array) -> dict[str, float]:
+        return {name: float(vector[n]) for name, n in self.index[owner].items()}
 
 
 class Variables:
-    """Of the devices `keys`, whose first `cigs` are CIGs."""
+    """The states, inputs and terminal voltages of the devices `keys`, which are numbered in that order."""
 
-    def __init__(self, network: Network, keys: list[Key], cigs: int) -> None:
-        self._network, self._keys = network, keys
-        self.ratings = [float(network.record(key)["rating"]) for key in keys[:cigs]]
-        self._typical = float(np.mean(self.ratings))
-        self.fast: list[Variable] = []
-        self.inputs: list[Variable] = []
-        self.terminals: list[Variable] = []
-        self.slow: list[Variable] = []
-        """Without those that an operating point takes as given."""
-        self.rates: list[Variable] = []
-        for device, key in enumerate(keys):
+    def __init__(self, network: Network, keys: list[Key]) -> None:
+        self._network, self._keys, self._numbers = network, keys, {key: n for n, key in enumerate(keys)}
+        devices = {key: network.parts[key].device for key in keys}
+        self._ratings = {key: one.rated_power for key, one in devices.items() if one.forms_grid}
+        # Where no grid former has a rating, the base impedance is one ohm.
+        self._typical = float(np.mean([*filter(None, self._ratings.values())] or network.grid.voltage**2))
+        self.fast, self.inputs, self.terminals, self.slow, self.rates = (list[Variable]() for _ in range(5))
+        self.frozen: list[bool] = []
+        """This says of each slow state whether an operating point takes it as given, as it does a charge."""
+        for key in keys:
             layout = network.parts[key].layout
-            frozen = layout.dynamics.frozen if layout.dynamics else ()
-            slow = {name: unit for name, unit in layout.slow.items() if name not in frozen}
-            self.fast += self._of(device, layout.fast.items())
-            self.inputs += self._of(device, ((name, "") for name in layout.inputs))
-            self.terminals += self._of(device, ((name, "V") for name in layout.terminals))
-            self.slow += self._of(device, slow.items())
-            self.rates += self._of(device, ((layout.rate_of(name), "") for name in slow))
+            self.fast += self._listed(key, layout.fast.items())
+            self.inputs += self._listed(key, ((name, "") for name in layout.inputs))
+            self.terminals += self._listed(key, ((name, "V") for name in layout.terminals))
+            self.slow += self._listed(key, layout.slow.items())
+            self.rates += self._listed(key, ((layout.rate_of(name), "") for name in layout.slow))
+            self.frozen += [bool(layout.dynamics and name in layout.dynamics.frozen) for name in layout.slow]
 
-    def signals(self, names: Iterable[str]) -> list[Variable]:
-        """These four values of each CIG."""
-        units = list(zip(names, _SIGNAL_UNITS, strict=True))
-        return [variable for device in range(len(self.ratings)) for variable in self._of(device, units)]
+    def signals(self, key: Key, declared: Mapping[str, Signal | Command]) -> dict[str, Variable]:
+        """Returns the declared values by name, without `limited`, which is a flag."""
+        numbers = {name: (one.variable, one.unit) for name, one in declared.items() if name != "limited"}
+        return dict(zip(numbers, self._listed(key, numbers.values()), strict=True))
 
     def owner(self, device: int) -> str:
         key = self._keys[device]
-        return key[1] if key[0] == "cigs" else f"{self._network.parts[key].device.noun} {key[1]}"
+        return key[1] if key in self._ratings else f"{self._network.parts[key].device.noun} {key[1]}"
 
     def label(self, variable: Variable) -> str:
         return f"{self.owner(variable.device)}.{variable.name.rpartition('.')[2]}"
 
-    def _of(self, device: int, units: Iterable[tuple[str, str]]) -> list[Variable]:
-        network, key, volts = self._network, self._keys[device], self._network.grid.voltage
-        power = self.ratings[device] if device < len(self.ratings) else self._typical
+    def _listed(self, key: Key, units: Iterable[tuple[str, str]]) -> list[Variable]:
+        network, volts = self._network, self._network.grid.voltage
+        power, device = self._ratings.get(key) or self._typical, self._numbers.get(key, -1)
         sizes = {"V": volts, "A": power / volts, "W": power, "var": power, "rad/s": SLIP * network.grid.omega}
         sizes |= {"S": power / volts**2, "ohm": volts**2 / power}
         return [
@@ -71,15 +87,16 @@ class Variables:
 
 
 class Columns:
-    """Real values as arrays: the real parts of `phasors`, their imaginary parts, and so on, then `reals`."""
+    """A real vector: the real and then the imaginary parts of each group of `phasors`, and then `reals`."""
 
     def __init__(self, phasors: Iterable[list[Variable]], reals: list[Variable]) -> None:
         rows = [
             (one.place + part, one.device, one.size) for group in phasors for part in (0, 1) for one in group
         ]
         rows += [(one.place, one.device, one.size) for one in reals]
-        self.places, self.devices, self.sizes = (np.array(column) for column in zip(*rows, strict=True))
+        self.places, self.devices, self.sizes = np.array(rows).reshape(-1, 3).T
+        self.places, self.devices = self.places.astype(int), self.devices.astype(int)
         order = np.argsort(self.devices, kind="stable")
         self.ranks = np.empty(len(order), int)
-        """The position of each among those of its device."""
+        """This is the position of each value among those of its device."""
         self.ranks[order] = np.arange(len(order)) - np.searchsorted(self.devices[order], self.devices[order])

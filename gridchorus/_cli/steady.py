@@ -30,8 +30,12 @@ def command(scenario: str, time: float, as_json: bool, changes: tuple[str, ...])
 
     point = steady_state(load_spec(scenario, changes), time)
     if as_json:
-        cigs = {name: {"v_v": cig.v, "p_w": cig.p, "q_var": cig.q} for name, cig in point.cigs.items()}
-        click.echo(json.dumps({"cigs": cigs, "buses": point.buses}, indent=2))
+        cigs, others = (
+            {name: {"v_v": one.v, "p_w": one.p, "q_var": one.q} for name, one in formers.items()}
+            for formers in (point.cigs, point.formers)
+        )
+        data = {"cigs": cigs, "buses": point.buses} | ({"formers": others} if others else {})
+        click.echo(json.dumps(data, indent=2))
     else:
         print_table(*point_table(point))
         if buses := sorted((v, bus) for bus, v in point.buses.items() if v):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridchorus._analysis import steady_state
-from gridchorus._analysis.conditions import NeedsRun
+from gridchorus._analysis.errors import NeedsRun
 from gridchorus._errors import InputError
 from gridchorus._importing import design, refusals
 from gridchorus._importing import ratings as default_ratings

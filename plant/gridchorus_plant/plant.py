@@ -103,15 +103,6 @@ class Plant:
         """Returns the CIGs that are on their way onto the grid, by name and not in the scenario's order."""
         return sorted([name for name, switchgear in self._switchgear.items() if switchgear.synchroniser])
 
-    @property
-    def stations(self) -> dict[str, Any]:  # TEMPORARY
-        from types import SimpleNamespace as N
-
-        return {
-            k: N(epoch=p.epoch, held=p.held, synchroniser=k in self.synchronising)
-            for k, p in self.ports.items()
-        }
-
     def inject(self, event: Event) -> Event:
         """Adds an event to the coming tick, and returns it with that time. Raises ValueError."""
         coming = self._in_force.copy()

@@ -134,7 +134,8 @@ def test_a_curved_law_with_a_meter_of_energy_is_analysed_as_it_runs(file, simula
     run, point = simulate(Scenario("case4").changed(changes)), steady_state(scenario(changes))
     assert at(run, "cig3.q_var", 12) == pytest.approx(point.cigs["cig3"].q, abs=0.01)
     found = modes(scenario(changes))
-    assert found.stable and not found.notes
+    (assumed,) = found.notes
+    assert found.stable and "Smooth declares no state_variables" in assumed
 
 
 @pytest.mark.parametrize(
