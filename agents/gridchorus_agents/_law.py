@@ -51,7 +51,7 @@ class Law(ABC):
     two_way: ClassVar[bool] = False
     """If true, the law needs every link in both directions."""
     state_variables: ClassVar[tuple[str, ...] | None] = None
-    """These attributes hold all that the law acts on in later ticks. With None, analysis takes every float."""
+    """These attributes hold all that the law acts on in later ticks. With None, every float counts."""
 
     def __init__(self, settings: Any, site: Site, first: Measurement) -> None:
         self.settings = settings

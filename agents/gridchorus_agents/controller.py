@@ -69,11 +69,6 @@ class Controller(ABC):
     LawError that names the tick.
     """
 
-    def __new__(cls, *arguments: Any) -> Any:  # TEMPORARY
-        from gridchorus_agents.law_controller import LawController
-
-        return super().__new__(LawController if cls is Controller else cls)
-
     def __init__(self, config: AgentConfig, title: str, fields: Collection[str]) -> None:
         self.config, self._title, self._fields = config, title, frozenset(fields)
         self._clock, self._history = config.clock, config.past
