@@ -32,10 +32,12 @@ def will_leave(error: Floats, ahead: float) -> bool:
     rest = rows - powers @ np.linalg.lstsq(powers, rows, rcond=None)[0]
     steps, swings = np.diff(windows.mean(axis=1), axis=0), rest.reshape(windows.shape).std(axis=1)
     with np.errstate(all="ignore"):
+        noise = rest.std(axis=0)
         one_way = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
-        drifts = one_way & (abs(steps.sum(axis=0)) > np.maximum(2 * rest.std(axis=0), _ROUNDING))
+        drifts = one_way & (abs(steps.sum(axis=0)) > np.maximum(2 * noise, _ROUNDING))
         # The steps go on shrinking as they last did, which is exact for an exponential and for a ramp.
-        ratio = (steps[-1] / steps[-2]).clip(max=1 - 1e-9)
+        # Noise gets the benefit of the doubt, or it could make the end of a decay look like a ramp.
+        ratio = ((abs(steps[-1]) - noise / 2) / abs(steps[-2])).clip(0, 1 - 1e-9)
         drifted = windows[-1].mean(axis=0) + steps[-1] * ratio * (1 - ratio**more) / (1 - ratio)
         runs_away = _grows_beyond(abs(steps), more)
         return bool((drifts & ((abs(drifted) > 1) | runs_away) | _grows_beyond(swings, more)).any())

@@ -34,6 +34,7 @@ from gridchorus_plant.settings import Grid
 from gridchorus_wire.communication import Edge, OneWay
 from gridchorus_wire.events import Event
 from gridchorus_wire.mistakes import Finding, KeyPath, nearest, quote, unknown
+from gridchorus_wire.notes import Note
 from gridchorus_wire.units import Quantity
 
 _POWER, _IMPEDANCE = ("p", "q"), ("r", "x", "l")
@@ -74,9 +75,11 @@ def _within_duration(spec: Spec, stack: Stack, noted: list[str]) -> Spec:
     expect = layers.under(stack, "expect")
     kept = tuple(one for one in spec.expect if not (one.measure in lost or cut_off(one, expect)))
     if count := len(spec.expect) - len(kept):
-        noted.append(f"{count} of the expectations lie past {spec.duration:g} s and are not checked")
+        text = f"{count} of the expectations lie past {spec.duration:g} s and are not checked"
+        noted.append(Note("unchecked expectations", text))
     if lost:
-        noted.append(f"{len(lost)} of the measures lie past {spec.duration:g} s and are left out")
+        text = f"{len(lost)} of the measures lie past {spec.duration:g} s and are left out"
+        noted.append(Note("measures left out", text))
     return replace(
         spec,
         expect=kept,

@@ -128,3 +128,9 @@ def test_unlike_sharing_weights_are_named_and_sharing_by_rating_is_given(tmp_pat
     assert [float(rows[1][k]) for k in ("p_sharing_error", "p_sharing_by_rating")] == pytest.approx(
         [0, 0.8], abs=1e-4
     )
+
+
+def test_test_says_when_only_some_expectations_were_checked(tmp_path):
+    expect = "expect: [{metric: loading, to: 0.1, max: 5}, {metric: loading, from: 9, max: 5}]"
+    (tmp_path / "s.yaml").write_text(f"extends: case4\n{expect}")
+    assert "1 of 1, others unchecked" in cli("test", "s.yaml", "--set", "duration=1", cwd=tmp_path).stdout
