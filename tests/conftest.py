@@ -22,7 +22,7 @@ def simulate(tmp_path_factory):
     def run(scenario, status="completed", **options):
         options = {"transport": "memory"} | options
         result = execute(scenario._spec, tmp_path_factory.mktemp("run"), **options)
-        assert result.status == status, result.summary["message"]
+        assert result.status == status, result.summary.message
         return Run(result.folder)
 
     return run

@@ -118,9 +118,6 @@ class Summary(Struct, frozen=True, kw_only=True):
     def completed(self) -> bool:
         return self.status == "completed"
 
-    def __getitem__(self, key: str) -> Any:
-        return getattr(self, key)
-
 
 def is_judged(data: Mapping[str, Any]) -> bool:
     """Returns whether a stored summary has all that this release works out from a trace."""

@@ -48,7 +48,7 @@ def play(scenario, out=None, transport="memory"):
 
 
 def trace(run):
-    assert run.status == "completed", run.summary["message"]
+    assert run.status == "completed", run.summary.message
     return (run.folder / "trace.csv").read_bytes()
 
 
@@ -122,7 +122,7 @@ def test_the_example_takes_over_after_a_restart(folder):
 def test_an_exception_is_reported_with_agent_tick_and_line(folder, transport):
     run = play(faulty(folder, in_act="self.e = 1 / 0"), transport=transport)
     line = (folder / "dapi.py").read_text("utf-8").splitlines().index("            self.e = 1 / 0") + 1
-    errors = run.summary["message"]
+    errors = run.summary.message
     assert "agent cig2" in errors
     assert "law Faulty, tick 3 (0.075 s): ZeroDivisionError: division by zero" in errors
     assert f"dapi.py, line {line}: self.e = 1 / 0" in errors
@@ -145,8 +145,8 @@ def test_an_exception_is_reported_with_agent_tick_and_line(folder, transport):
 def test_a_breach_of_the_interface_fails_the_run(folder, in_tell, in_act, words):
     run = play(faulty(folder, in_tell, in_act))
     assert run.status == "failed"
-    assert "agent cig2: law Faulty, tick 3" in run.summary["message"]
-    assert words in run.summary["message"]
+    assert "agent cig2: law Faulty, tick 3" in run.summary.message
+    assert words in run.summary.message
 
 
 @pytest.mark.parametrize(

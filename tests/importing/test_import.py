@@ -122,7 +122,7 @@ def test_a_shipped_feeder_settles_where_pandapower_puts_it(name, pp, tmp_path):
     run = execute(spec, tmp_path / "run", transport="memory")
     v, p, q = ([run.trace[f"{cig}.{key}"][-1] for cig in spec.cigs] for key in ("v_v", "p_w", "q_var"))
     theirs, _, slack = power_flow(pp, net, spec, buses, v[0], list(map(complex, p, q)))
-    assert run.summary["passed"]
+    assert run.summary.passed
     assert [volts / spec.grid.voltage for volts in v] == pytest.approx(theirs, abs=1e-7)
     assert complex(p[0], q[0]) == pytest.approx(slack, rel=1e-5)
     assert max(run.trace[f"{cig}.v_v"].max() for cig in spec.cigs) < 1.05 * spec.grid.voltage
@@ -135,7 +135,7 @@ def test_transformers_ties_switches_and_scaling_give_pandapowers_voltages(pp, to
     assert spec.grid.voltage == 20_000 and not spec.grid.lines["line1"].closed
     index = {"sub": 0, "a: #b format: 2": 2, "bus3": 3, "bus4": 4, "bus5": 5}
     check_point(pp, town, spec, [0, 3], index.get)
-    assert execute(spec, tmp_path / "run", transport="memory").summary["passed"]
+    assert execute(spec, tmp_path / "run", transport="memory").passed
 
 
 def test_the_island_ends_at_the_transformer_above_and_where_it_is_told(pp, town, tmp_path):

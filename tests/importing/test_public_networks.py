@@ -64,7 +64,7 @@ def test_it_settles_as_it_comes_where_pandapower_puts_it(name, pp, tmp_path):
     (tmp_path / "grid.yaml").write_text(found.text())
     spec = load_spec(tmp_path / "grid.yaml")
     run = execute(spec, tmp_path / "run", transport="memory")
-    assert run.summary["passed"] and not found.warnings
+    assert run.summary.passed and not found.warnings
 
     with (run.folder / "buses.csv").open() as file:
         *_, last = csv.DictReader(file)
