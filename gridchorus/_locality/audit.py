@@ -1,38 +1,32 @@
 """Runs a scenario once over MQTT, and makes the checks."""
 
-import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 from gridchorus._errors import InputError
 from gridchorus._locality import Finding
 from gridchorus._locality.access import check_access
 from gridchorus._locality.causality import Causality
-from gridchorus._locality.graph import Edge, Graph
+from gridchorus._locality.graph import Graph
 from gridchorus._locality.isolation import check_isolation
 from gridchorus._locality.recording import Recorder, Recording
 from gridchorus._locality.replay import Replay
+from gridchorus._locality.result import Locality
 from gridchorus._locality.traffic import check_traffic, count_deliveries
 from gridchorus._results import wording
+from gridchorus._results.folder import versions
 from gridchorus._running.brokers import PRIVATE
 from gridchorus._running.execute import execute
 from gridchorus._running.plan import make_plan
 from gridchorus._scenario.model import Spec
 from gridchorus_wire.participant import Failure
+from gridchorus_wire.scratch import scratch_folder
 
 
-@dataclass(frozen=True)
-class Audit:
-    findings: list[Finding]
-    heard: Counter[Edge]
-    notes: list[str]
-
-
-def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick: None) -> Audit:
-    """Raises Failure if there is no whole recording to judge. `progress` counts to twice the ticks."""
+def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick: None) -> Locality:
+    """Returns what the checks find. Only bad input raises. `progress` counts to twice the ticks."""
     if broker not in PRIVATE:
         raise InputError(
             "--broker: locality publishes forged messages and needs every password, so it uses only "
@@ -42,6 +36,21 @@ def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick
         raise InputError(
             f"{spec.name} has fewer than two agents, so there is nobody to keep apart; add another"
         )
+    result = Locality(
+        scenario=spec.name,
+        seed=spec.seed,
+        duration=spec.duration,
+        period=spec.communication.period,
+        version=versions()["gridchorus"],
+        laws={name: Path(agent.control.law).name for name, agent in spec.all_agents.items()},
+    )
+    try:
+        return _checked(result, spec, broker, progress)
+    except Failure as error:
+        return replace(result, error=str(error))
+
+
+def _checked(result: Locality, spec: Spec, broker: str, progress: Callable[[int], None]) -> Locality:
     began = time.time()
     recording, notes = record(spec, broker, progress)
     # No later process does more work than the run did.
@@ -49,28 +58,31 @@ def audit(spec: Spec, broker: str, progress: Callable[[int], None] = lambda tick
     plan, graph = make_plan(spec), Graph(spec.communication, spec.events, spec.ticks, spec.link_profiles)
     fields = {name: spec.fields_of(name) for name in spec.all_agents}
     replay = Replay(recording, plan.agents, patience)
+    causality = Causality(recording, plan, spec.events, patience)
     checks: tuple[Callable[[], Finding], ...] = (
         lambda: check_access(broker, plan.links),
         lambda: check_traffic(recording, graph, fields, plan.links.clocks),
         replay.check,
         lambda: check_isolation(replay.touched, began, replay.without),
-        Causality(recording, plan, spec.events, patience).check,
+        causality.check,
     )
     findings = []
     for check in checks:
         findings.append(check())
         progress(spec.ticks + spec.ticks * len(findings) // len(checks))
-    return Audit(findings, count_deliveries(recording), notes)
+    linked = {edge: 0 for tick in graph.changes for edge in graph.at(tick)}
+    heard = linked | count_deliveries(recording)
+    return replace(result, checks=findings, heard=heard, spreads=causality.spreads, notes=notes)
 
 
 def record(spec: Spec, broker: str, progress: Callable[[int], None]) -> tuple[Recording, list[str]]:
     recorder = Recorder()
-    with tempfile.TemporaryDirectory(prefix="gridchorus-") as folder:
-        run = execute(spec, Path(folder), broker=broker, progress=progress, observers=[recorder.listen])
+    with scratch_folder() as folder:
+        run = execute(spec, folder, broker=broker, progress=progress, observers=[recorder.listen])
     if run.status == "interrupted":
         raise KeyboardInterrupt
     if run.status == "failed":
         raise Failure(f"the run {wording.problems(run.summary)[0]}")
     # An unstable controller can be as local as a stable one.
-    notes = [f"the checks end where the run {run.summary.message}"] if run.status == "diverged" else []
+    notes = [f"The checks end where the run {run.summary.message}"] if run.status == "diverged" else []
     return recorder.recording(list(spec.all_agents), run.summary.ticks), notes

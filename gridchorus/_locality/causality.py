@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from gridchorus._locality import Finding
+from gridchorus._locality import Arrival, Finding, Spread
 from gridchorus._locality.graph import Graph
 from gridchorus._locality.offline import Job, Outputs, describe_step, first_difference, run_offline
 from gridchorus._locality.recording import Recording
@@ -41,10 +41,8 @@ class Causality:
         """An agent with no device has no measurements to change."""
         self._ticks = len(recording.present)
         self._problems: list[str] = []
-        self._trials = self._cuts = 0
-        self._felt = self._spread = False
-        self._soonest: dict[int, int] = {}
-        """This has the fewest rounds that a change took over each number of hops."""
+        self.spreads: list[Spread] = []
+        """Once `check` has run, each trial is here."""
 
     def check(self) -> Finding:
         recorded = {name: recorded_outputs(turns.values()) for name, turns in self._recording.turns.items()}
@@ -61,23 +59,18 @@ class Causality:
         except Failure as error:
             return Finding("Causality", "not completed", [*self._problems, str(error)])
         turns = (turn for own in self._recording.turns.values() for turn in own.values())
-        if not (self._spread if any(turn.inbox.messages for turn in turns) else self._felt):
+        shown = [one for spread in self.spreads for one in spread.arrivals if one.observed]
+        if not (any(one.hops != 0 for one in shown) if any(turn.inbox.messages for turn in turns) else shown):
             self._problems.append(
-                f"no change showed in any {'other ' * self._felt}agent's outputs, which proves nothing; "
+                f"no change showed in any {'other ' * bool(shown)}agent's outputs, which proves nothing; "
                 "choose a duration in which the law acts on what it measures and hears"
             )
-        evidence = f"{self._trials} changes, {self._cuts} of them behind a cut"
-        if self._soonest:
-            hops, rounds = (
-                ", ".join(map(str, row)) for row in zip(*sorted(self._soonest.items()), strict=True)
-            )
-            evidence += f"; the soonest to show {hops} hops away took {rounds} rounds"
         limits = [
             f"{name} has no device, so no change began there. It was tested as a receiver and a relay."
             for name in self._names
             if name not in self._measuring
         ]
-        return Finding("Causality", evidence, self._problems, limits)
+        return Finding("Causality", self._evidence(), self._problems, limits)
 
     def _as_it_ran(self, recorded: Outputs) -> Iterator[_Trial]:
         """Yields a change in each agent half way through its time, and one on each side of each cut."""
@@ -87,7 +80,7 @@ class Causality:
         graph, seen = self._graph(self._events), {frozenset(self._names)}
         for tick in (tick for tick in graph.changes if tick < self._ticks):
             for name in sorted(self._recording.present[tick].intersection(self._measuring)):
-                if (side := frozenset(graph.hops(name, tick))) not in seen:
+                if (side := frozenset(graph.hops([name], tick))) not in seen:
                     seen.add(side)
                     yield _Trial([name], tick, self._events, recorded)
 
@@ -108,26 +101,36 @@ class Causality:
             max(earliest.values()) // 2 + _EXTRA_TICKS if len(earliest) == len(self._names) else self._ticks
         )
         outputs = self._play(trial.events, stop, trial)
-        hops = graph.hops(trial.sources[0], trial.start)
-        self._trials += 1
-        self._cuts += len(hops) < len(self._names)
+        hops = graph.hops(trial.sources, trial.start)
+
+        def round_of(step: int | None) -> int | None:
+            return None if step is None else step // 2 - trial.start + 1
+
+        arrivals = []
         for name in self._names:
-            step = first_difference(outputs[name], trial.control[name])
-            if step is None:
-                continue
-            if name not in earliest or step < earliest[name]:
-                allowed = (
-                    f"before its {describe_step(earliest[name])}" if name in earliest else "across the cut"
-                )
+            step, allowed = first_difference(outputs[name], trial.control[name]), earliest.get(name)
+            too_soon = step is not None and (allowed is None or step < allowed)
+            arrivals.append(Arrival(name, hops.get(name), round_of(allowed), round_of(step), too_soon))
+            if step is not None and too_soon:
+                when = "across the cut" if allowed is None else f"before its {describe_step(allowed)}"
                 self._problems.append(
                     f"a change in {', '.join(trial.sources)} from tick {trial.start} showed in {name}'s "
-                    f"{describe_step(step)}, but no message could bring it {allowed}"
+                    f"{describe_step(step)}, but no message could bring it {when}"
                 )
-            self._felt = True
-            self._spread |= name not in trial.sources
-            if len(trial.sources) == 1 and hops.get(name):
-                rounds = step // 2 - trial.start + 1
-                self._soonest[hops[name]] = min(rounds, self._soonest.get(hops[name], rounds))
+        rounds = min(stop, self._ticks) - trial.start
+        self.spreads.append(Spread(list(trial.sources), trial.start, rounds, arrivals))
+
+    def _evidence(self) -> str:
+        cuts = sum(any(one.hops is None for one in spread.arrivals) for spread in self.spreads)
+        evidence = f"{len(self.spreads)} changes, {cuts} of them behind a cut"
+        soonest: dict[int, int] = {}
+        for one in (one for spread in self.spreads if len(spread.sources) == 1 for one in spread.arrivals):
+            if one.hops and one.observed:
+                soonest[one.hops] = min(one.observed, soonest.get(one.hops, one.observed))
+        if soonest:
+            hops, rounds = (", ".join(map(str, row)) for row in zip(*sorted(soonest.items()), strict=True))
+            evidence += f"; the soonest to show {hops} hops away took {rounds} rounds"
+        return evidence
 
     def _graph(self, events: Sequence[Event]) -> Graph:
         return Graph(self._plan.links.communication, events, self._ticks, self._plan.links.profiles)

@@ -138,9 +138,9 @@ class Graph:
                     first[b] = 2 * due + 1
         return first
 
-    def hops(self, source: str, tick: int) -> dict[str, int]:
-        """Returns how many links away each agent is that `source` can reach."""
-        return hops([source], self.at(tick), directed=True)
+    def hops(self, sources: Collection[str], tick: int) -> dict[str, int]:
+        """Returns how many links away each agent is that the `sources` can reach."""
+        return hops(sources, self.at(tick), directed=True)
 
 
 def _edges(link: Edge, one_way: bool) -> set[Edge]:

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Mapping
@@ -27,6 +26,7 @@ from gridchorus_wire.events import event_from_data
 from gridchorus_wire.lifeline import watch_lifeline
 from gridchorus_wire.messages import Message, Sample
 from gridchorus_wire.participant import Failure, decode_config, encode_config
+from gridchorus_wire.scratch import scratch_folder
 from gridchorus_wire.timeline import Timeline
 
 Outputs = dict[str, dict[int, bytes]]
@@ -67,8 +67,8 @@ def run_offline(job: Job, patience: float, touched: list[Touch] | None = None) -
 
     Raises Failure if a law raises, or the process takes more than `patience` seconds.
     """
-    with tempfile.TemporaryDirectory(prefix="gridchorus-") as name:
-        file = Path(name, "job")
+    with scratch_folder() as folder:
+        file = folder / "job"
         file.write_bytes(encode_config(job))
         title = f"the process for {', '.join(job.agents) if len(job.agents) == 1 else 'all agents'}"
         child, deadline = (
