@@ -1,4 +1,3 @@
-import tempfile
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,6 +43,7 @@ def command(
     from gridchorus._running.execute import execute
     from gridchorus._running.plan import check_start
     from gridchorus._scenario import load_spec
+    from gridchorus_wire.scratch import scratch_folder
 
     specs, errors = [], []
     for scenario in scenarios:
@@ -57,10 +57,10 @@ def command(
         raise InputError("\n".join(errors))
 
     outcomes, rows, lines = [], [], []
-    with tempfile.TemporaryDirectory(prefix="gridchorus-") as scratch:
+    with scratch_folder() as scratch:
         for spec, noted in specs:
             began = time.monotonic()
-            folder = new_folder(out or Path(scratch), spec.name)
+            folder = new_folder(out or scratch, spec.name)
             with progress_bar(spec.name, spec.ticks) as progress:
                 run = execute(spec, folder, progress=progress, **options)
             add_notes(run, noted)
