@@ -34,7 +34,7 @@ class Run:
     def _use(self, store: Store) -> None:
         self._store = store
         self.folder = store.folder
-        """Where it was read from. None for a run that wrote no files."""
+        """The folder that the run was read from, or None if it wrote no files."""
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder or self._store.setup.name)!r}: {self.status}>"
@@ -44,12 +44,12 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
+        """Returns the content of summary.json."""
         return dict(json.loads(json.dumps(self._store.data)))
 
     @property
     def status(self) -> str:
-        """`completed`, `diverged`, `failed` or `interrupted`."""
+        """The status is `completed`, `diverged`, `failed` or `interrupted`."""
         return self._store.status
 
     @property
@@ -59,25 +59,25 @@ class Run:
 
     @cached_property
     def trace(self) -> dict[str, Floats]:
-        """Each column of trace.csv, by its name."""
+        """Returns each column of trace.csv, by its name."""
         return self._store.trace
 
     @cached_property
     def metrics(self) -> dict[str, Floats]:
-        """Each metric that `expect` knows, at every tick."""
+        """Returns each metric that `expect` knows, at every tick."""
         return self._store.metrics
 
     @cached_property
     def waveforms(self) -> dict[str, Floats]:
-        """Each column of waveforms.csv, by its name."""
+        """Returns each column of waveforms.csv, by its name."""
         if table := self._store.table("waveforms"):
             return table.by_column()
         raise InputError("this run recorded no waveforms; give its scenario `record: {every: 1 ms}`")
 
     def to_dataframe(self) -> Any:
-        """The trace as a pandas DataFrame, indexed by time."""
+        """Returns the trace as a pandas DataFrame, indexed by time."""
         return import_extra("pandas", "pandas").DataFrame(self.trace).set_index("time_s")
 
     def plot(self) -> "Figure":
-        """f, V, P and Q over time, as a matplotlib figure."""
+        """Returns f, V, P and Q over time, as a matplotlib figure."""
         return figure(judged(self._store))

@@ -1,7 +1,7 @@
 """Splits a scenario into what each participant is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from gridchorus._errors import InputError
 from gridchorus._scenario.cautions import run_notes
@@ -80,7 +80,6 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
         seed=spec.seed,
         profiles=spec.device_profiles,
         record=spec.record,
-        notes=tuple(run_notes(spec)),
     )
     links = LinksConfig(
         names=tuple(spec.all_agents),
@@ -92,12 +91,14 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
     )
     try:
         # As it would reach another process, so that both transports start from the same values.
-        return decode_config(encode_config(Plan(plant, links, agents)), Plan)
+        plan = decode_config(encode_config(Plan(plant, links, agents)), Plan)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"the settings or the Primary of {', '.join(laws)} cannot be handed on: {error}; "
             "use numbers, text, lists, dicts and dataclasses"
         ) from None
+    # The notes come last, since encoding them would lose their kinds.
+    return replace(plan, plant=replace(plan.plant, notes=tuple(run_notes(spec))))
 
 
 def _spectrum(spec: Spec) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""One metric over the varied keys: a curve for one key, a heat map for two, and panels for further ones."""
+"""Plots a metric: as a curve for one varied key, a heat map for two, and panels for further ones."""
 
 import itertools
 import math
@@ -19,9 +19,9 @@ from gridchorus._studies.sweep.table import Results
 
 MAX_PANELS = 36
 _MAX_LABELS = 12
-"""Values along one axis, beyond which cells have no room for text."""
+"""With more values than this along one axis, the cells have no room for text."""
 _DECADES = 4
-"""How far a logarithmic colour scale reaches below the largest value."""
+"""A logarithmic colour scale reaches this many decades below the largest value."""
 _BAD = "#c0392b"
 
 
@@ -37,7 +37,7 @@ class _Cell:
 
     @property
     def mean(self) -> float:
-        """NaN unless every run has a value: a mean over the survivors would flatter."""
+        """Returns NaN unless every run has a value, since a mean over the survivors would flatter."""
         return float(np.mean(self.values)) if self.runs and len(self.values) == self.runs else math.nan
 
     @property
@@ -60,7 +60,7 @@ def plotted_keys(axes: Axes) -> list[str]:
 
 
 def draw(axes: Axes, results: Results, metric: str, at: float | None, name: str, unit: str = "") -> Figure:
-    """`metric` may be a measure, which is then given with its `unit`."""
+    """Draws a metric over the varied keys. It may be a measure, which is then given with its `unit`."""
     measure, label = bool(unit), metric if unit else METRICS[metric].title
     unit, keys = unit or unit_of(metric), plotted_keys(axes)
     cells: defaultdict[tuple[str, ...], _Cell] = defaultdict(_Cell)
@@ -150,7 +150,7 @@ def _label_axis(axis: Any, key: str, values: list[str]) -> None:
 
 
 def _norm(means: list[float]) -> Normalize:
-    """Logarithmic where a few large errors would otherwise give all the rest one colour."""
+    """Returns a colour scale, which is logarithmic where a few large values would swamp the rest."""
     finite = [mean for mean in means if math.isfinite(mean)] or [0.0]
     low, high = min(finite), max(finite)
     if high > 100 * low >= 0:
