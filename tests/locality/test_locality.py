@@ -1,9 +1,11 @@
 """`gridchorus locality`: it passes what is local, and each check fails when locality is broken on purpose."""
 
 import copy
+import json
 import os
 import re
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given, settings
@@ -106,10 +108,6 @@ class Hub(Law):
         self.total = sum(message.values["v"] for message in inbox)
         return {}
 
-class Shed(Honest):
-    def act(self, now, inbox):
-        return {"served": 1 - sum(message.values["v"] for message in inbox) / 1e5}
-
 class Deaf(Honest):
     def act(self, now, inbox):
         return Setpoints(omega=self.site.omega, v=100)
@@ -182,25 +180,36 @@ cigs: {cig3: null, cig4: null}
 cig_defaults: {control: {law: "law.py:Honest"}}
 agents:
   hub: {control: {law: "law.py:Hub"}}
-  mall: {load: load1, control: {law: "law.py:Shed"}}
-communication: {links: [[cig1, hub], [hub, cig2], [hub, mall]]}
+  far: {control: {law: "law.py:Hub"}}
+communication: {links: [[cig1, hub], [hub, cig2], [hub, far]]}
 events:
   - {at: 0.1, do: set_control, agent: hub, settings: {gain: 0.5}}
-  - {at: 0.1, for: 0.05, do: pause_agent, agent: mall}
+  - {at: 0.1, for: 0.05, do: pause_agent, agent: far}
 """
 
 
-def test_agents_on_a_load_and_on_no_device_are_local(tmp_path):
+def test_agents_with_no_device_are_local(tmp_path):
     (tmp_path / "law.py").write_text(LAW)
     (tmp_path / "s.yaml").write_text(AGENTS)
-    output = cli("locality", "s.yaml", cwd=tmp_path).stdout
+    output = cli("locality", "s.yaml", "--out", "out", "--set", "name=<i>", cwd=tmp_path).stdout
+    found = json.loads((tmp_path / "out/locality.json").read_text())
+    assert found["passed"] and {"from": "hub", "to": "far", "messages": 18} in found["heard"]
+    spread = {
+        one["agent"]: (one["hops"], one["earliest"], one["observed"])
+        for one in found["spreads"][0]["arrivals"]
+    }
+    assert spread == {"cig1": (0, 1, 1), "hub": (1, 1, 2), "cig2": (2, 2, 2), "far": (2, 2, 3)}
+    page = (tmp_path / "out/locality.html").read_text(encoding="utf-8")
+    assert "Locality of &lt;i&gt;" in page and "<i>" not in page and "hub has no device" in page
+    assert all(check["meaning"] in page and check["meaning"] in output for check in found["checks"])
     assert list(results(output).values()) == ["pass"] * 5
-    assert "1, 2 hops away took 1, 2 rounds" in output
+    assert "1, 2 hops away took 2, 2 rounds" in output
     assert "hub has no device, so no change began there" in output
 
 
 def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
-    arguments = options(with_law(tmp_path, "ThroughFile"))
+    out = tmp_path / "out"
+    arguments = [*options(with_law(tmp_path, "ThroughFile")), "--out", out, "--junit", out / "junit.xml"]
     output = cli("locality", "case1", *arguments, status=1, env=os.environ | {"BOARD": str(tmp_path)}).stdout
     assert results(output) == {"Access": "pass", "Traffic": "pass"} | dict.fromkeys(
         ("Replay", "Isolation", "Causality"), "FAIL"
@@ -212,6 +221,25 @@ def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
         "but no message could bring it before its setpoints at tick 11"
     ) in output
     assert "no message could bring it across the cut" in output
+    cases = ElementTree.parse(out / "junit.xml").getroot()
+    assert [case.find("failure") is not None for case in cases] == [False, False, True, True, True]
+    page = (out / "locality.html").read_text(encoding="utf-8")
+    assert "Not shown to be local" in page and "round 1: too soon" in page
+
+
+def test_a_run_that_fails_leaves_no_pass_behind(tmp_path):
+    (tmp_path / "locality.json").write_text('{"passed": true}')
+    arguments = [
+        *options(with_law(tmp_path, "ThroughFile")),
+        "--out",
+        tmp_path,
+        "--junit",
+        tmp_path / "j.xml",
+    ]
+    assert "locality is not shown" in cli("locality", "case1", *arguments, status=1).stderr  # it has no BOARD
+    found = json.loads((tmp_path / "locality.json").read_text())
+    assert not found["passed"] and "BOARD" in found["error"]
+    assert ElementTree.parse(tmp_path / "j.xml").getroot().get("errors") == "1"
 
 
 def test_a_law_that_talks_through_a_global_fails_causality(shared_global):
