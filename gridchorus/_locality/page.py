@@ -1,13 +1,9 @@
 """The locality result as a page for a reviewer, and as the output of a notebook's cell."""
 
-from typing import TYPE_CHECKING
-
 from gridchorus._locality import Finding, Spread
+from gridchorus._locality.findings import Findings
 from gridchorus._locality.pictures import graph_picture, spread_picture
 from gridchorus._report.web import HERE, Html, join, table, tag
-
-if TYPE_CHECKING:
-    from gridchorus._locality.result import Locality
 
 _PROBLEMS, _SPREADS = 10, 12
 """The page shows this many problems of each check, and this many trials."""
@@ -25,18 +21,18 @@ _STYLE = """
 """
 
 
-def page_html(result: "Locality") -> str:
+def page_html(result: Findings) -> str:
     """Returns a page that is one file, loads nothing and runs no script."""
     style = tag("style", Html((HERE / "style.css").read_text(encoding="utf-8") + _STYLE))
     head = tag("head", _HEAD, tag("title", f"{result.scenario}: locality"), style)
     return f'<!doctype html>\n<html lang="en">{head}{tag("body", tag("main", _body(result)))}</html>\n'
 
 
-def notebook_html(result: "Locality") -> str:
+def notebook_html(result: Findings) -> str:
     return str(tag("div", _body(result)))
 
 
-def _body(result: "Locality") -> Html:
+def _body(result: Findings) -> Html:
     word, tone = ("Local", "good") if result.passed else ("Not shown to be local", "bad")
     outline = (
         f"{len(result.laws)} agents, {result.duration:g} s in rounds of {1e3 * result.period:g} ms, "
@@ -75,7 +71,7 @@ def _check(found: Finding) -> Html:
     )
 
 
-def _heard(result: "Locality") -> Html:
+def _heard(result: Findings) -> Html:
     senders: dict[str, list[str]] = {name: [] for name in result.laws}
     for (sender, receiver), count in result.heard.items():
         if count:
@@ -96,7 +92,7 @@ def _heard(result: "Locality") -> Html:
     )
 
 
-def _spreads(result: "Locality") -> Html:
+def _spreads(result: Findings) -> Html:
     heading = tag("h2", "How a disturbance spreads")
     if not result.spreads:
         return join([heading, tag("p", "No trial was completed.")])

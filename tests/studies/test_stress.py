@@ -69,9 +69,8 @@ def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
 def test_it_says_what_it_tried_and_how_near_it_came(tmp_path):
     scenario = case(law="resilient", **SHORT, expect=[{"metric": "loading", "max": 3}])
     (tmp_path / "s.yaml").write_text(scenario.to_yaml(), encoding="utf-8")
-    done = cli(
-        "stress", "s.yaml", "--runs", 8, "--set", "stress.faults=[partition]", "--out", "out", cwd=tmp_path
-    )
+    options = ["--runs", 8, "--workers", 1, "--set", "stress.faults=[partition]"]
+    done = cli("stress", "s.yaml", *options, "--out", "out", cwd=tmp_path)
     rows = [json.loads(line) for line in (tmp_path / "out/journal.jsonl").read_text().splitlines()]
     nearest = max(row["expectations"][0]["worst"] for row in rows)
     assert "None of 8 schedules" in done.stdout and f"{100 * nearest:.4g} % at the nearest" in done.stdout
