@@ -1,7 +1,9 @@
 """A change that has no effect, or reaches only a part, is told."""
 
 import warnings
+from random import Random
 
+import numpy as np
 import pytest
 
 import gridchorus
@@ -105,3 +107,20 @@ def test_the_defaults_of_a_stored_scenario_have_no_effect(tmp_path):
     assert changed.to_yaml() == stored.to_yaml()
     with warnings.catch_warnings(action="error"):  # it is told once, and a later call may override
         changed.changed({"seed": 2}).changed({"seed": 3})
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_effect_is_said_exactly_where_the_trace_stays(seed):
+    rng = Random(seed)
+    links = [{"link": link, "delay": 0} for link in rng.sample(RING, rng.choice([0, 3, 4]))]
+    event = rng.choice([AT_ZERO, {"at": 0, "do": "set_link", "delay": 0}])
+    event = event | rng.choice([{}, {}, {"for": 0.1}, {"at": 0.2}])
+    own = {f"cig{n}": {"filter": {"r": 0.1}} for n in range(1, rng.choice([4, 5]))}
+    written = {"duration": 0.4, "events": [event], "communication": {"per_link": links}, "cigs": own}
+    scenario = gridchorus.Scenario({"extends": "case1"} | written | BY_POWER | rng.choice([{}, PLAYED]))
+    before = [*scenario.simulate().trace.values()]
+    for change in ({"grid.loads.load1.p": 9e3}, {"communication.delay": 0.1}, {"cig_defaults.filter.r": 0.3}):
+        with warnings.catch_warnings(record=True, action="always") as told:
+            changed = scenario.changed(change)
+        same = np.allclose([*changed.simulate().trace.values()], before, 1e-9, 1e-7, equal_nan=True)
+        assert same == any("has no effect" in str(one.message) for one in told), change
