@@ -231,7 +231,7 @@ class GridEquations:
         # The dynamics run twice, since a device's equations may use what its meter found.
         self.network.advance(0)
         self.network.advance(0)
-        return memory[written]  # type: ignore[no-any-return]
+        return memory[written]
 
     def _differentiate(self, read: Array) -> Any:
         """Takes central differences of `_run`. No device reads another's values, so all are moved at once."""

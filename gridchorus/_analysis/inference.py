@@ -57,7 +57,7 @@ def longer_cycles(recorded: RecordedCycle, conditions: Conditions, y: Array) -> 
     """Returns the cycle of each law that does not repeat within the recorded one. Raises NotSmooth."""
     w, chance = recorded.start, np.random.default_rng(0).uniform(0.5e-4, 1e-4, len(recorded.start) + len(y))
     w, y = w + np.maximum(abs(w), 1) * chance[: len(w)], y * (1 - chance[len(w) :])
-    cycles = {}
+    cycles: dict[str, int] = {}
     for name in {conditions.laws[name].kind: name for name in reversed(conditions.agents)}.values():
         replay, declared = Replay(recorded, name, w, y), conditions.laws[name]
         if (cycle := _cycle_of(replay, name, bool(declared.cycle), declared.period)) > len(replay.rounds):

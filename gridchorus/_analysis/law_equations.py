@@ -66,7 +66,7 @@ class LawEquations:
 
     def steps(self, tick: LawTick, inputs: Array, size: float) -> Array:
         """Returns about `size` per unit for each input, as a power of two, which adds without rounding."""
-        return size * 2 ** np.round(np.log2(np.maximum(self.input_scale(tick), abs(inputs) / 64)))  # type: ignore[no-any-return]
+        return size * 2 ** np.round(np.log2(np.maximum(self.input_scale(tick), abs(inputs) / 64)))
 
     def blocks(self, w: Array, y: Array, size: float = _NUDGE) -> list[Array]:
         """Returns the slopes of each tick's outputs by its inputs."""

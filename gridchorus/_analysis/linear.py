@@ -63,10 +63,11 @@ class LinearLoop:
         split, count = self.split, shapes.shape[1]
         sample, parts = self._half_sample @ self._half_sample, np.hstack([shapes.real, shapes.imag])
         moving, columns = np.argsort(-abs(shapes[:split]), axis=0)[:8], np.arange(count)
-        waves, turning = list[Array](), np.zeros(count)
+        # A state that nothing reads is not in the shape, so its waveform is not the mode's.
+        waves, turning, known = list[Array](), np.zeros(count), shapes[moving, columns] != 0
 
         def watched(values: Array) -> Array:
-            decay = np.exp(-rates * (len(waves) + 0.5) * self._period / _SAMPLES)
+            decay = known * np.exp(-rates * (len(waves) + 0.5) * self._period / _SAMPLES)
             return (values[moving, columns] + 1j * values[moving, count + columns]) * decay  # type: ignore[no-any-return]
 
         for start in self._cycle(parts[:split], parts[split:])[1]:

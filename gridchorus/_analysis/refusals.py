@@ -185,8 +185,8 @@ def _extremes(loop: ClosedLoop, asked: Array, rates: Array) -> Iterator[str]:
         if (power := max(drawn[own["p"]], drawn[own["q"]])) > _OVERLOAD:
             yield f"at nominal voltage {name} would carry {power:.2g} times its rating, so check the loads"
     # A primary control acts by way of the slow states and the setpoints.
-    fastest = rates[:, grid.slow.start :].max(axis=1).toarray().ravel()  # type: ignore[attr-defined]
-    fastest[grid.slow] = rates[grid.slow].max(axis=1).toarray().ravel()  # type: ignore[attr-defined]
+    fastest = rates[:, grid.slow.start :].max(axis=1).toarray().ravel()
+    fastest[grid.slow] = rates[grid.slow].max(axis=1).toarray().ravel()
     for row in np.flatnonzero((fastest > _FASTEST * grid.mass * grid.scale) & (grid.mass > 0)):
         yield f"{grid.labels[row].removesuffix('_d')} moves too fast, so check the gains that act on it"
 

@@ -136,7 +136,6 @@ def _about(loop: ClosedLoop, point: Point, blocks: list[Array]) -> Modes:
         values[chosen[-1]] = np.inf
     shapes = np.zeros((len(keep), len(chosen)), complex)
     shapes[keep] = sizes[:, None] * right[:, chosen]
-    shapes[~keep] = linear.matrix[~keep] @ shapes / multipliers
     rates = linear.unaliased(np.log(multipliers) / duration, shapes)
     listed = []
     for n in least_damped(rates):

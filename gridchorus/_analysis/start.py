@@ -82,7 +82,7 @@ def _initial_state(loop: ClosedLoop, point: Point) -> InitialState:
             real, imag = network.memory[network.place(key, name) :][:2].tolist()
             own[name] = real, 0.0 if name in layout.slow else imag
     live = {bus: (v.real, v.imag) for bus, v in zip(grid.buses, grid.voltages(point.z).tolist(), strict=True)}
-    commands = {name: own for name in grid.commands.index if (own := grid.commands.of(name, held))}
+    commands = {name: grid.commands.of(name, held) for name, keys in grid.commands.index.items() if keys}
     setpoints = {
         name: Setpoints(**commands.pop(name)) for name in [*commands] if (*commands[name],) == SETPOINTS
     }

@@ -20,7 +20,7 @@ from gridchorus_broker.links import Links
 from gridchorus_plant.solver.matrices import Array
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, Edge, FaultChange, OneWay
-from gridchorus_wire.messages import Values
+from gridchorus_wire.messages import Measurement, Values
 from gridchorus_wire.units import first_tick
 
 _LONGEST = 5000
@@ -129,7 +129,7 @@ class RecordedCycle:
             if first - tick in (self.cycle, 0):
                 before, kept = kept, sum(len(law(name).states()) for name in clocks)
                 first += self.cycle * (tick == first and kept > before and tick < plant.tick + _FILLING)
-            measured = {}
+            measured: dict[str, Measurement] = {}
             for name, clock in clocks.items():
                 now = msgspec.structs.replace(true[name], tick=tick, time=conditions.time, limited=False)
                 now, runs = measuring(now, grid.readings.of(name, y), held[name]), clock.runs(tick)

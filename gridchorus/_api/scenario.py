@@ -83,9 +83,11 @@ class Scenario:
 
     def simulate(self) -> Run:
         """Runs it in this process and writes nothing. As with `run`, look at the result's `status`."""
+        from gridchorus._running.rest import review_rest
         from gridchorus._running.stepped import simulate  # numba is slow to import
 
-        return Run._of(simulate(self._spec))
+        review_rest(store := simulate(self._spec), lambda: self._spec)
+        return Run._of(store)
 
     def start(self) -> "Simulation":
         """Returns a run at time 0, to be stepped."""

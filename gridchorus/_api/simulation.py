@@ -10,6 +10,7 @@ from msgspec.structs import asdict
 
 from gridchorus._api.run import Run
 from gridchorus._errors import InputError
+from gridchorus._running.rest import review_rest
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec
 from gridchorus._scenario.added_events import AddedEvents
@@ -23,6 +24,7 @@ class Simulation:
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._run, self._events = spec, SteppedRun(spec), AddedEvents(spec)
+        self._overridden = False
 
     def __enter__(self) -> Self:
         return self
@@ -69,6 +71,7 @@ class Simulation:
         """Plays one tick. `setpoints` replace what the controllers of those agents ask for in it."""
         self._refuse_if_done()
         overrides = {name: self._checked(name, given) for name, given in (setpoints or {}).items()}
+        self._overridden |= bool(overrides)
         self._run.play_round()
         self._run.integrate(overrides)
 
@@ -80,7 +83,10 @@ class Simulation:
 
     def result(self) -> Run:
         """Returns the run so far. Before the end its status is `interrupted`, and stepping may go on."""
-        return Run._of(self._run.result())
+        store = self._run.result()
+        if not self._overridden:  # the modes are those of the laws' own setpoints
+            review_rest(store, self._events.scenario)
+        return Run._of(store)
 
     def _refuse_if_done(self) -> None:
         if ending := self._run.ending:

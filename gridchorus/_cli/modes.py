@@ -57,9 +57,9 @@ def command(
     from gridchorus._scenario import load_spec
 
     _check_outputs(plot, out, force)
-    spec = load_spec(scenario, changes)
+    spec = load_spec(scenario, changes, noted := list[str]())
     if vary:
-        key, each = _follow(scenario, changes, vary, time)
+        key, each = _follow(scenario, changes, vary, time, noted)
         title = f"{spec.name} at {time:g} s"
         _print_locus(key, each, as_json)
     else:
@@ -95,7 +95,7 @@ def _check_outputs(plot: Path | None, out: Path | None, force: bool) -> None:
 
 
 def _follow(
-    scenario: str, changes: tuple[str, ...], vary: tuple[str, ...], time: float
+    scenario: str, changes: tuple[str, ...], vary: tuple[str, ...], time: float, noted: list[str]
 ) -> tuple[str, dict[str, "Modes"]]:
     from dataclasses import replace
 
@@ -103,6 +103,8 @@ def _follow(
     from gridchorus._report.console import progress_bar
     from gridchorus._scenario import Source
     from gridchorus._studies.sweep.axes import read_axes
+    from gridchorus._studies.variants import variants
+    from gridchorus_wire.notes import one_of_each_kind
 
     (key, values), *others = read_axes(vary).items()
     if others or len(values) > _MOST_VALUES:
@@ -110,7 +112,10 @@ def _follow(
             f"--vary: a root locus follows one key over at most {_MOST_VALUES:,} values; give fewer"
         )
     source, each = Source.read(scenario).with_options(changes), {}
-    specs = {value: source.with_options([f"{key}={value}"]).resolve() for value in values}
+    said = set(one_of_each_kind(noted))
+    specs = {chosen[key]: spec for chosen, spec in variants(source, {key: values}, noted)}
+    for note in (note for kind, note in one_of_each_kind(noted).items() if kind not in said):
+        click.echo(f"Note: {note}", err=True)
     with progress_bar(key, len(specs)) as progress:
         for value, spec in specs.items():
             try:

@@ -12,6 +12,7 @@ import click
 from gridchorus._report import add_report
 from gridchorus._report.console import print_outcome
 from gridchorus._results.finish import finish
+from gridchorus._running.rest import review_rest, stored_scenario
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantConfig, PlantJob
 from gridchorus_plant.process.clocks import loop_for
@@ -64,6 +65,9 @@ def run_plant(
         status, message = "interrupted", "interrupted"
     # The run is over, so a request to stop now would only cost the report.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    run = finish(folder, status, message, {"clock": participant.clock, "transport": "mqtt", "broker": broker})
+    facts = {"clock": participant.clock, "transport": "mqtt", "broker": broker}
+    run = finish(
+        folder, status, message, facts, review=lambda run: review_rest(run, lambda: stored_scenario(folder))
+    )
     add_report(run.folder, run.status)
     return print_outcome(run)

@@ -1,6 +1,7 @@
 """Carries out one run, from scenario to finished folder."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -64,6 +65,12 @@ def execute(
             verdict = Verdict("interrupted", "interrupted")
 
     from gridchorus._results.finish import finish
+    from gridchorus._running.rest import review_rest, stored_scenario
 
     facts = {"clock": clock, "transport": transport, **verdict.facts}
-    return finish(folder, verdict.status, verdict.message, facts, verdict.incidents)
+    review = partial(
+        review_rest,
+        scenario=lambda: stored_scenario(folder) if observers else spec,
+        planned_notes=plan.plant.notes,
+    )
+    return finish(folder, verdict.status, verdict.message, facts, verdict.incidents, review)

@@ -50,7 +50,11 @@ class AddedEvents:
         if event and event.at >= now and not event.every and self._is_sound(event, now):
             return event
         # The whole check is slow, but it words each mistake and counts the repeats of all events.
-        return check_event(replace(self._spec, events=tuple(self._events)), data)
+        return check_event(self.scenario(), data)
+
+    def scenario(self) -> Spec:
+        """Returns the scenario with the events that have been added."""
+        return replace(self._spec, events=tuple(self._events))
 
     def add(self, event: Event) -> None:
         self._events.append(event)

@@ -16,6 +16,7 @@ from gridchorus._results.measures import plain
 from gridchorus._results.remarks import UNDISTURBED
 from gridchorus._results.sharing import weights
 from gridchorus._results.store import Store
+from gridchorus._running.rest import review_rest
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, load_spec
 from gridchorus._studies.tasks import Outcome, Row, Task, installed_code
@@ -120,7 +121,10 @@ class _Job(threading.Thread):
                 for values in (common, *each.values()):
                     told |= {field: max(abs(value), told.get(field, 0)) for field, value in values.items()}
         run.run_to(spec.ticks)
-        summary = (store := run.result()).summary
+        store = run.result()
+        if not (self._task.events or self._task.listen):  # a search for faults judges expectations alone
+            review_rest(store, lambda: spec)
+        summary = store.summary
         return Outcome(
             row=_row(store, spec, self._task.at),
             measures=summary.measures,

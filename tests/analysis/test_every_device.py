@@ -218,3 +218,39 @@ def test_a_failure_to_solve_names_what_is_extreme(name, key, size, words, monkey
 def test_an_integrator_that_is_too_slow_to_follow_is_named():
     with pytest.raises(InputError, match=r"law\.d keeps creeping"):
         steady_state(scenario("case1", {CONTROL + "average_voltage.ki": 1e-6}))
+
+
+@pytest.mark.parametrize("period", [0.01, 0.0025, 0.007])
+def test_the_period_changes_no_mode_where_nothing_is_sampled(period):
+    dvoc = {ALL + "primary": {"kind": "dvoc"}}
+    quick, slow = (modes(scenario("pogaku", dvoc | {"communication.period": t})) for t in (1e-4, period))
+    assert slow.eigenvalues[:25] == pytest.approx(quick.eigenvalues[:25], rel=1e-4)
+    assert min(abs(slow.eigenvalues.imag - 1504.5)) < 0.1
+
+
+def test_a_fast_mode_of_the_grid_keeps_its_frequency_under_a_sampled_law():
+    dvoc = {ALL + "primary": {"kind": "dvoc"}}
+    quick, slow = (modes(scenario("case4", dvoc | {"communication.period": t})) for t in (5e-4, 0.01))
+    fast = [s for s in slow.eigenvalues if -1200 < s.real < -100 and abs(s.imag) > 1]
+    assert len(fast) > 5 and all(min(abs(quick.eigenvalues - s)) < 0.05 * abs(s) for s in fast)
+
+
+@pytest.mark.parametrize("capacity", [1.8e7, 1.8e9])
+def test_the_charge_is_a_state_when_a_law_acts_on_it(capacity):
+    even = {
+        f"cigs.cig{n}.battery": {"charge": 0.5, "capacity": capacity, "efficiency": 1} for n in (1, 2, 3, 4)
+    }
+    found = modes(scenario("cloudy", even), 5)
+    # Each charge follows −balancing · rating / capacity times the ring's Laplacian, with eigenvalues 2, 2, 4.
+    assert found.stable and found.neutral == 2
+    assert found.eigenvalues[:3].real == pytest.approx(-3 * 45e3 / capacity * np.array([2, 2, 4]), rel=0.03)
+    assert all(state.endswith(".charge") for state in found.least_damped[0].states)
+    assert not [state for state in modes(scenario(*CASES["battery"])).states if "charge" in state]
+
+
+def test_too_many_cigs_are_refused_before_anything_is_solved(monkeypatch):
+    monkeypatch.delattr(ClosedLoop, "__init__")
+    cigs = {f"cigs.more{n}": {"bus": "bus2"} for n in range(246)}
+    links = {"communication.links": [[f"more{n}", f"more{n + 1}"] for n in range(245)]}
+    with pytest.raises(InputError, match="takes 4,000"):
+        modes(scenario("case1", cigs | links | {CONTROL + "frequency.pinning": 1}))
