@@ -34,7 +34,9 @@ def will_leave(error: Floats, ahead: float) -> bool:
     with np.errstate(all="ignore"):
         noise = rest.std(axis=0)
         one_way = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
-        drifts = one_way & (abs(steps.sum(axis=0)) > np.maximum(2 * noise, _ROUNDING))
+        # A last step that is out of line with the two before is a new disturbance, and no trend.
+        smooth = abs(steps[2]) < 1.2 * np.maximum(abs(steps[1]), steps[1] ** 2 / abs(steps[0]))
+        drifts = one_way & smooth & (abs(steps.sum(axis=0)) > np.maximum(2 * noise, _ROUNDING))
         # The steps go on shrinking as they last did, which is exact for an exponential and for a ramp.
         # Noise gets the benefit of the doubt, or it could make the end of a decay look like a ramp.
         ratio = ((abs(steps[-1]) - noise / 2) / abs(steps[-2])).clip(0, 1 - 1e-9)
@@ -67,11 +69,23 @@ def settling_time(time: Floats, error: Floats) -> float | None:
         settled = float(np.interp(0, -excess[first - 1 : first + 1], time[first - 1 : first + 1]))
         if time[-1] - settled < min(_STAYS * time[-1], 1.0) or _between_swings(excess, outside):
             return None
+    if _ramps(error[len(error) // 2 :]):
+        return None
     stay = error[first:, None]
     for tail in (stay, stay[len(stay) // 2 :]):
         if will_leave(tail, HORIZON * len(error) / len(tail)):
             return None
     return settled
+
+
+def _ramps(half: Floats) -> bool:
+    """Returns whether the second half of a span moves steadily under its ripple, fast enough to matter."""
+    if (size := len(half) // _WINDOWS) < 1:
+        return False
+    steps = np.diff(half[-size * _WINDOWS :].reshape(_WINDOWS, size).mean(axis=1))
+    mean = steps.mean()
+    steady = abs(steps - mean).max() < abs(mean) / 3 and abs(steps[-1]) > _UNDIMINISHED * abs(steps[0])
+    return bool(steady and abs(half[-size:].mean() + mean * 2 * HORIZON * _WINDOWS) > 1)
 
 
 def _between_swings(excess: Floats, outside: NDArray[np.intp]) -> bool:

@@ -20,6 +20,7 @@ RESTLESS = {
     "a ramp that never moves by the tolerance": lambda t: 400 + 0.02 * t,
     "a ramp after a step": lambda t: 400 + 20 * np.exp(-2 * t) - 0.05 * t,
     "a noisy ramp": lambda t: 400 + 0.1 * t + np.random.default_rng(1).normal(0, 0.03, len(t)),
+    "a ramp under a ripple": lambda t: 400 + 0.2 * t + 0.4 * np.sin(15 * t),
     "a slow decay": lambda t: 400 + 20 * np.exp(-t / 60),
     "a runaway": lambda t: 400 + 1e-6 * np.exp(0.5 * t),
     "a growing swing": lambda t: 400 + 1e-4 * np.exp(0.3 * t) * np.sin(9 * t),
@@ -40,6 +41,13 @@ def test_decays_settle_with_or_without_noise():
         error = size * np.exp(-rate * time) * np.cos(omega * time)
         found = settling_time(time, error + rng.normal(0, rng.choice([0, 0.05]), len(time)))
         assert found is not None and found <= math.log(size / 0.75) / rate
+
+
+@pytest.mark.parametrize("at", [2.4, 3.2, 3.8])
+def test_a_small_disturbance_within_the_tolerance_is_no_trend(at):
+    time = np.arange(161) * 0.025
+    error = 6 * np.exp(-2 * time) + 0.5 * np.exp(-0.2 * time) + 0.15 * (time > at) * np.exp(4 * (at - time))
+    assert settling_time(time, error) == pytest.approx(1.15, abs=0.02)
 
 
 def test_a_decay_and_small_noise_are_settled():
