@@ -12,6 +12,7 @@ import importlib
 import operator
 import sys
 from abc import ABCMeta
+from collections import UserDict
 from collections.abc import Callable, Iterable
 from types import (
     CellType,
@@ -22,17 +23,15 @@ from types import (
     MethodType,
     ModuleType,
 )
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from gridchorus_agents.call_cache import CallCache
+from gridchorus_agents.ownership import is_own, needs_no_copy, own_packages
 from gridchorus_agents.process_state import ProcessState
-from gridchorus_wire.user_code import is_library, packages_with
+from gridchorus_agents.registry import LawError, describe
 
 T = TypeVar("T")
 _ATOMS = frozenset((int, float, complex, bool, str, bytes, range, object, type(None), CodeType))
-_OURS = frozenset(f"gridchorus{part}" for part in ("", "_agents", "_broker", "_plant", "_wire"))
-_SERVICES = frozenset(("logging", "numba", "typing", "unittest"))
-"""The objects of these libraries are known by their identity, and are never copied."""
 _LRU_CACHE = type(functools.cache(int))
 _MODULE_KEYS = ("__name__", "__file__", "__package__", "__path__", "__spec__", "__loader__")
 
@@ -46,10 +45,8 @@ class PrivateCode:
     def __init__(self, law: type, earlier: "PrivateCode | None" = None) -> None:
         self.process_state = ProcessState()
         self._original, self._earlier = law, earlier
-        modules = {kind.__module__ for kind in law.__mro__}
-        tops = {name.partition(".")[0] for name in modules} - _OURS - sys.stdlib_module_names
-        self._packages = frozenset[str]().union(*map(packages_with, tops))
-        """These are the user's own even if they are installed."""
+        packages = own_packages(law)
+        self._is_own = functools.partial(is_own, packages=packages)
         self._copies: dict[int, Any] = {}
         """Each copy is found by the id of its original, as in the memo of `copy.deepcopy`."""
         self._originals: list[Any] = []
@@ -60,16 +57,21 @@ class PrivateCode:
         self._builtins = vars(builtins) | {"__import__": self._import}
         if earlier:
             self._keep(earlier, self)
-        self._needed = self.enabled and bool(tops)
+        self._needed = self.enabled and bool(packages)
         self.law: Any = None if earlier else self.adopt(law)
 
     def adopt(self, value: T) -> T:
         """Returns a copy of `value` whose classes and functions are those of this copy of the code."""
         if not self._needed:
             return value
-        new: T = self._copy(value)
-        self._finish(self._pending)
-        self._finish(self._last)
+        try:
+            new: T = self._copy(value)
+            self._finish(self._pending)
+            self._finish(self._last)
+        except Exception as error:
+            if self._earlier:
+                raise
+            raise LawError(f"cannot give each agent its own `{self._name}`: {describe(error)}") from error
         return new
 
     def fork(self, law: T) -> "tuple[PrivateCode, T]":
@@ -124,6 +126,9 @@ class PrivateCode:
         elif old.__name__ == "importlib":
             self._keep(old, new := ModuleType("importlib"))
             vars(new).update(vars(importlib), import_module=self._import_module)
+        elif old.__name__ == "sys":
+            self._keep(old, new := ModuleType("sys"))
+            vars(new).update(__getattr__=functools.partial(getattr, sys), modules=_Modules(self.adopt))
         else:
             self.process_state.meet(old.__name__.split("."))
 
@@ -163,14 +168,17 @@ class PrivateCode:
             return
         meta, bases = self._copy(type(old)), tuple(map(self._copy, old.__bases__))
         maker = next(one for one in type(old).__mro__ if one is type or self._copy(one) is one)
-        if maker not in (type, ABCMeta) or id(old) in self._copies:
-            return  # such as an Enum or a Struct, which only its library can make
+        if id(old) in self._copies:
+            return
+        if maker not in (type, ABCMeta, type(Protocol)):  # only its library can make an Enum or a Struct
+            self._share_class(self._keep(old, old))
+            return
         made_anew = (MemberDescriptorType, GetSetDescriptorType)
         members = {k: v for k, v in vars(old).items() if k != "_abc_impl" and not isinstance(v, made_anew)}
         fixed = {
             key: members.pop(key) for key in list(members) if key[:2] == "__" and not _is_code(members[key])
         }
-        new = self._keep(old, maker.__new__(meta, old.__name__, bases, fixed))
+        new = self._keep(old, (type if maker is type else ABCMeta).__new__(meta, old.__name__, bases, fixed))
         new.__qualname__, new.__abstractmethods__ = old.__qualname__, fixed.get("__abstractmethods__", ())
         for key, member in members.items():
             if key == "__init_subclass__":  # it has run for each subclass already
@@ -179,6 +187,14 @@ class PrivateCode:
                 self._fill(new, key, member)
             else:
                 self._later(f"{old.__name__}.{key}", self._fill, new, key, member)
+
+    def _share_class(self, kind: type) -> None:
+        """Watches the globals that the methods of a shared class use, since they do not see the copies."""
+        for member in vars(kind).values():
+            method = getattr(member, "__func__", None) or getattr(member, "fget", member)
+            if isinstance(method, FunctionType) and self._is_own(original := method.__globals__):
+                for name in self.process_state.read(method.__code__) & original.keys():
+                    self.process_state.watch(name, kind, original, vars(self._module(original, [name])))
 
     def _copy_object(self, old: Any) -> None:
         """Copies an object by the protocol that `pickle` and `copy.deepcopy` use."""
@@ -189,7 +205,7 @@ class PrivateCode:
             self._name = name
             if id(old) in self._copies:
                 return
-        elif self._belongs_to_library(old):
+        elif needs_no_copy(old):
             self.process_state.meet(kind.__module__.split("."))
             self._keep(old, old)
             return
@@ -218,23 +234,6 @@ class PrivateCode:
             new.append(self._copy(item))
         for key, value in pairs or ():
             new[self._copy(key)] = self._copy(value)
-
-    def _belongs_to_library(self, value: Any) -> bool:
-        home = type(value).__module__
-        if home.partition(".")[0] in _SERVICES or type(value).__name__ in ("CDLL", "ReferenceType"):
-            return True
-        if hasattr(type(value), "flags") and home.startswith("numpy"):
-            return not value.flags.writeable
-        return home != "builtins" and id(value) in _globals_of(home)
-
-    def _is_own(self, namespace: dict[str, Any]) -> bool:
-        """Returns whether the module with these globals is the user's."""
-        top, file = namespace.get("__name__", "").partition(".")[0], namespace.get("__file__")
-        if top in _OURS or top.startswith("namedtuple_") or (file and file.endswith((".so", ".pyd"))):
-            return False
-        if top in self._packages or top == "__main__":
-            return True
-        return not is_library(file) if file else top not in sys.stdlib_module_names
 
     def _import(self, name: str, *arguments: Any, **options: Any) -> Any:
         """Stands for `__import__`, so that a helper that a function imports is this agent's copy too."""
@@ -277,6 +276,16 @@ class PrivateCode:
             new.cell_contents = self._copy(old.cell_contents)
 
 
+class _Modules(UserDict[str, Any]):
+    """Stands for `sys.modules`, and gives an agent's copy of each of the user's modules."""
+
+    def __init__(self, adopt: Callable[[Any], Any]) -> None:
+        self.data, self._adopt = sys.modules, adopt
+
+    def __getitem__(self, name: str) -> Any:
+        return self._adopt(self.data[name])
+
+
 def _is_code(member: object) -> bool:
     return isinstance(member, FunctionType | staticmethod | classmethod | property | _LRU_CACHE | CallCache)
 
@@ -284,11 +293,3 @@ def _is_code(member: object) -> bool:
 def _fresh(code: CodeType) -> CodeType:
     """Returns a copy of the code. Python tunes code to its globals and classes, so sharing it is slow."""
     return code.replace(co_consts=tuple(_fresh(c) if isinstance(c, CodeType) else c for c in code.co_consts))
-
-
-@functools.cache
-def _globals_of(module: str) -> dict[int, object]:
-    """Returns the globals of a library's module by their ids. Its marker objects are among them."""
-    found = sys.modules.get(module)
-    library = found and (is_library(getattr(found, "__file__", None)) or module in sys.builtin_module_names)
-    return {id(value): value for value in list(vars(found).values())} if library else {}

@@ -8,6 +8,7 @@ import importlib
 import io
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from types import CodeType
 from typing import Any
@@ -47,6 +48,12 @@ _GENERATORS = {
 }
 
 
+def _items(value: object) -> Iterable[object]:
+    if isinstance(value, dict):
+        return value.values()
+    return value if isinstance(value, list | set | deque) else [value]
+
+
 class ProcessState:
     """The parts of the process's state that some code may change. Only those are worth a look each round."""
 
@@ -78,6 +85,17 @@ class ProcessState:
             self.readers[f"the database `{name}`"] = lambda: value.total_changes
         elif own or kind in _HOLDERS or (isinstance(value, Iterator) and not isinstance(value, io.IOBase)):
             self.readers[f"`{name}`, a {kind} that cannot be copied"] = object
+
+    def watch(self, name: str, kind: type, *namespaces: dict[str, Any]) -> None:
+        """Notes a global that is used by a class which cannot be copied."""
+
+        def read() -> object:
+            values = (namespace.get(name) for namespace in namespaces)
+            return [
+                [(id(item), [item]) for item in _items(value)] for value in values
+            ]  # kept, so ids stay apart
+
+        self.readers[f"`{name}`, which a method of {kind.__name__} uses"] = read
 
     def look(self) -> list[object]:
         return [read() for read in self.readers.values()]

@@ -15,11 +15,11 @@ def count():
 """
 LAW = """
 from __future__ import annotations
-import enum, functools, importlib, itertools, logging, os, random, re, sqlite3, threading
+import enum, functools, importlib, itertools, logging, os, random, re, sqlite3, sys, threading
 from collections import defaultdict
 from dataclasses import dataclass, field
 from random import gauss
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 import numpy as np
 import tally_helper
 from tally_helper import SEEN
@@ -33,6 +33,19 @@ push = SEEN.append
 
 class Mode(enum.Enum):
     ON = "on"
+
+    def note(self):
+        NOTES.append(self)
+
+class Counting(Protocol):
+    def count(self): ...
+
+class Counter(Counting):
+    def count(self):
+        BOARD["protocol"] += 1
+        return BOARD["protocol"]
+
+NOTES, FLOAT = [], np.dtype(float)
 
 class Pair(NamedTuple):
     a: int
@@ -105,7 +118,7 @@ class Base(Law):
 class Counts(Base):
     records = tuple(
         "module item array iterator base kind default closure cache box single helper late named wrapped "
-        "attribute own_closure".split()
+        "attribute own_closure protocol found".split()
     )
 
     def __init__(self, settings, site, first):
@@ -115,7 +128,7 @@ class Counts(Base):
     def step(self, now):
         global COUNT
         import tally_late
-        COUNT += 1; BOARD["n"] += 1; ARRAY[0] += 1; Base.n += 1; Single().n += 1
+        COUNT += 1; BOARD["n"] += 1; ARRAY[0] += FLOAT.type(1); Base.n += 1; Single().n += 1
         type(self).m = getattr(self, "m", 0) + 1
         counter.calls = getattr(counter, "calls", 0) + 1
         cached("x").append(1), BOX.items.append(1), push(1), SEEN.pop()
@@ -125,6 +138,7 @@ class Counts(Base):
         self.helper, self.late = tally_helper.count(), tally_late.count()
         self.named = importlib.import_module("tally_named").count()
         self.wrapped, self.attribute, self.own_closure = dispatched(0), counter.calls, self.next()
+        self.protocol, self.found = Counter().count(), len(sys.modules["tally_helper"].SEEN)
         with LOCK:
             LOG.debug("%s", SQUARES.setdefault(now.tick, now.tick**2))
         assert len(SEEN) == self.helper and WORD.match("x") and PAIRS[Gains()].b == 2
@@ -147,6 +161,10 @@ class DrawsWithNumpy(Base):
 class Generates(Base):
     def step(self, now):
         next(ENDLESS)
+
+class Notes(Base):
+    def step(self, now):
+        Mode.ON.note()
 
 class Stores(Base):
     def step(self, now):
@@ -239,6 +257,7 @@ def test_agents_do_not_see_what_set_up_left_in_the_file(folder):
         ("Draws", "tick 3: a law keeps state in the global generator of `random`"),
         ("DrawsWithNumpy", "the global generator of `numpy.random`"),
         ("Generates", "`ENDLESS`, a generator"),
+        ("Notes", "`NOTES`, which a method of Mode uses"),
         ("Stores", "the database `TABLE`"),
         ("Exports", "`os.environ`"),
     ],

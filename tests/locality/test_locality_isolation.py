@@ -16,9 +16,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gridchorus._locality import MEANINGS, Finding
 from gridchorus._locality.isolation import check_isolation
+from gridchorus._locality.offline import Job, run_offline
+from gridchorus._locality.result import Locality
 from gridchorus._locality.watch.call_table import calls_on
 from gridchorus._locality.watch.log import Touch, read_log
+from gridchorus._running.plan import make_plan
+from gridchorus._scenario import load_spec
+from gridchorus_wire.messages import Measurement, Sample, Setpoints
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="system calls are watched on Linux only")
 
@@ -161,3 +167,52 @@ def test_the_numbers_of_the_calls_are_the_kernels(machine, header):
     numbers = dict(re.findall(r"#define __NR(?:3264)?_(\w+)\s+(\d+)", file.read_text()))
     numbers.setdefault("newfstatat", numbers.get("fstatat"))
     assert all(numbers[call.name] == str(number) for number, call in calls_on(machine).items())
+
+
+EARLY = """
+from multiprocessing.shared_memory import SharedMemory
+from pathlib import Path
+from gridchorus_agents.registry import find_law
+
+Path(__file__).with_name("imported").touch()
+
+class Early(find_law("droop")):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        memory = SharedMemory(create=True, size=8)
+        memory.close(), memory.unlink()
+"""
+
+
+@linux
+def test_the_import_and_the_constructor_are_watched(tmp_path):
+    (tmp_path / "law.py").write_text(EARLY)
+    plan = make_plan(load_spec("case1", [f"cig_defaults.control.law={tmp_path / 'law.py'}:Early"]))
+    first = Sample(
+        "run", 0, "instance", 0, Measurement(0, 0.0, 314.0, 0.0, 0.0, 0.0, False, Setpoints(omega=314.0))
+    )
+    touched = []
+    run_offline(
+        Job(agents={"cig1": plan.agents["cig1"]}, samples={"cig1": [first]}, inboxes={0: []}), 120, touched
+    )
+    problems = "\n".join(check_isolation({"cig1": touched}, time.time(), None).problems)
+    assert f"cig1 wrote to {tmp_path / 'imported'}" in problems
+    assert "cig1 shared memory through /dev/shm/" in problems
+
+
+def test_a_result_with_a_check_missing_has_not_passed():
+    about = {
+        "scenario": "<s>",
+        "seed": 0,
+        "duration": 1,
+        "period": 1,
+        "version": "1",
+        "laws": {"a": "x", "b": "x"},
+    }
+    checks = [Finding(name, "", []) for name in MEANINGS]
+    assert [Locality(**about, checks=some).passed for some in (checks, checks[1:], [])] == [
+        True,
+        False,
+        False,
+    ]
+    assert "Locality of &lt;s&gt;" in Locality(**about, checks=checks)._repr_html_()
