@@ -49,7 +49,7 @@ def _free_port() -> int:
 
 def _start(mosquitto: str | None, accounts: Accounts, port: int, folder: Path) -> Child:
     if mosquitto is None:
-        folder.rmdir()
+        folder.rmdir()  # amqtt needs no files, and a killed launcher would leave the folder behind
         child = Child("the broker", ["gridchorus_broker.embedded", f"{HOST}:{port}"])
         child.give(encode_config(accounts))
         return child

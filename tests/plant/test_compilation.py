@@ -67,8 +67,6 @@ time.sleep(0.05)  # for another thread to find the module half run
 
 @dataclass(frozen=True)
 class Mine(PrimaryControl):
-    droop: float
-
     @staticmethod
     def equations(own, cig):
         cig.omega, cig.v_ref = cig.nominal_omega * tuning.share(), cig.v_set

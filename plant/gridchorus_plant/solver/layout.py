@@ -54,7 +54,9 @@ class Layout:
         size = max(offset + np.dtype(kind).itemsize for kind, offset in self._fields.values())
         own = {name: field for name, field in self._fields.items() if "." not in name}
         control = {name.partition(".")[2]: field for name, field in self._fields.items() if "." in name}
-        return _record(own | {"control": (_record(control, size), 0)} if control else own, size)
+        if self.dynamics and self.dynamics.control:  # one with no parameters or states still needs a record
+            own["control"] = _record(control or {"_slow": own["_slow"]}, size), 0
+        return _record(own, size)
 
     @cached_property
     def _fields(self) -> _Fields:

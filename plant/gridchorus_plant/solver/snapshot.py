@@ -40,6 +40,8 @@ def _is_library(value: Any) -> bool:
 
 
 class Snapshot:
+    """`function` is the copy to compile, and `digest` is the hash of all that went into it."""
+
     def __init__(self, function: Any, names: Mapping[str, Any], salt: bytes) -> None:
         """`names` take the place of globals in the plant's own functions. `salt` goes into the hash."""
         self._names, self._hash = names, hashlib.sha256(salt)
@@ -57,7 +59,8 @@ class Snapshot:
         if original in self._copies:
             self._add("again", list(self._copies).index(original))
             return self._copies[original][1]
-        function, options, signatures = original, _INLINED, []
+        function, options = original, _INLINED
+        signatures: list[Any] = []
         if is_jitted(original):
             function, options = original.py_func, {**original.targetoptions, "locals": original.locals}
             signatures = [] if original._can_compile else original.nopython_signatures
@@ -95,7 +98,7 @@ class Snapshot:
         """Returns the copy of a value. A module or class keeps only the `attributes` that the code names."""
         self._add(type(value).__name__)
         if isinstance(value, Enum | EnumMeta):
-            members = value if isinstance(value, EnumMeta) else type(value)
+            members: Any = value if isinstance(value, EnumMeta) else type(value)
             self._add(getattr(value, "_name_", None))
             self._value(tuple((name, one.value) for name, one in members.__members__.items()), [])
         elif isinstance(value, np.ndarray | np.generic):
@@ -116,7 +119,7 @@ class Snapshot:
             self._value((getattr(value, "_fields", None), getattr(value.__new__, "__defaults__", None)), [])
         elif isinstance(value, ModuleType) or (type(value) is type and not issubclass(value, Exception)):
             return self._namespace(value, attributes, within)
-        elif is_shipped(value):  # an intrinsic, whose file is in the salt
+        elif is_shipped(value) and hasattr(value, "__name__"):  # an intrinsic, whose file is in the salt
             self._add(value.__name__)
         else:
             self.unhashed.append(value)
