@@ -48,6 +48,8 @@ class Law(ABC):
     """Every neighbour must send these fields. With None, each must send exactly the law's own."""
     records: ClassVar[tuple[str, ...]] = ()
     """These float attributes are written to the trace, as `<agent>.<name>`."""
+    devices: ClassVar[tuple[str, ...] | None] = None
+    """The law suits these kinds of device, as `Site.device` names them. With None, `primary` means a CIG."""
     two_way: ClassVar[bool] = False
     """If true, the law needs every link in both directions."""
     state_variables: ClassVar[tuple[str, ...] | None] = None

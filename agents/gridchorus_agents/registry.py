@@ -14,10 +14,12 @@ from gridchorus_wire.user_code import import_source
 
 SHIPPED = {
     "droop": "gridchorus_agents._droop:Droop",
+    "grid_tied": "gridchorus_agents._grid_tied:GridTied",
     "guarded": "gridchorus_agents._guarded:Guarded",
     "paper": "gridchorus_agents._paper:Paper",
     "pfqv": "gridchorus_agents._pfqv:Pfqv",
     "resilient": "gridchorus_agents._resilient:Resilient",
+    "transition": "gridchorus_agents._transition:Transition",
 }
 DEFINED: dict[str, type[Law]] = {}
 """Laws that exist only in this process, as one from a notebook does, by the names that `name_of` gave."""

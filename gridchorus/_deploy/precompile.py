@@ -16,10 +16,12 @@ _INVERTER = {
     "voltage_loop": {"kp": 0.05, "ki": 390, "feedforward": 0.75},
     "current_loop": {"kp": 10.5, "ki": 16e3},
 }
+_LINE = {"from_": "a", "to": "b", "r": 0.2, "x": 0.1}
 _GRID = {
     "frequency": 50,
     "voltage": 400,
-    "lines": {"line": {"from_": "a", "to": "b", "r": 0.2, "x": 0.1}},
+    "lines": {"line": _LINE, "breaker": _LINE | {"to": "c", "sync": {}}},
+    "further": {"sources": {"source": {"bus": "c", "r": 0.01, "x": 0.02}}},
     "loads": {"load": {"bus": "b", "r": 3, "x": 2}},
 }
 

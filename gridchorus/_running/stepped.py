@@ -23,6 +23,7 @@ from gridchorus_plant.plant import Diverged
 from gridchorus_plant.process.loop import headers
 from gridchorus_plant.recording.recorder import FORMAT
 from gridchorus_wire.messages import Setpoints
+from gridchorus_wire.participant import Failure
 
 
 class SteppedRun:
@@ -89,7 +90,7 @@ class SteppedRun:
             yield
         except Diverged as error:
             self._early_end = "diverged", str(error)
-        except LawError as error:
+        except (LawError, Failure) as error:
             self._early_end = "failed", f"at {plant.time:g} s: {error}"
         except KeyboardInterrupt:  # in the middle of a tick, so it cannot go on
             self._early_end = "interrupted", f"interrupted at {plant.time:g} s"

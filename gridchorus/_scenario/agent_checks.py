@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from gridchorus._scenario.model import Spec
+from gridchorus._scenario.model import Agent, Spec
 from gridchorus._scenario.primary_checks import primary_mistakes
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents import Law
@@ -16,6 +16,7 @@ from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_wire.communication import Edge, directions, edges_of
 from gridchorus_wire.events import End
 from gridchorus_wire.link_events import SwitchLink
+from gridchorus_wire.messages import SETPOINTS
 from gridchorus_wire.mistakes import Findings, KeyPath, check_name
 from gridchorus_wire.patches import patched
 from gridchorus_wire.primary import Primary
@@ -41,6 +42,30 @@ def device_findings(spec: Spec) -> Findings:
                 yield ("agents", name, noun), f"{noun} {own} has the agent {first} already; give it only one"
 
 
+def placement_findings(spec: Spec, laws: Laws) -> Findings:
+    """Finds the laws that are on a kind of device which they do not suit."""
+    devices = spec.grid.devices()
+    for name, agent in spec.all_agents.items():
+        with suppress(Unreadable, KeyError):  # an unknown law or device is reported elsewhere
+            law, noun, takes_setpoints = laws[agent.control.law], "cig", True
+            if isinstance(agent, Agent):
+                device = agent.device and devices[agent.device[0]][agent.device[1]]
+                noun = device.noun if device else ""
+                takes_setpoints = bool(device and tuple(device.commands(spec.grid)) == SETPOINTS)
+            if law.devices is not None:
+                suited = noun in law.devices
+            else:
+                suited = takes_setpoints or law.primary.__func__ is Law.primary.__func__  # type: ignore[attr-defined]
+            if not suited:
+                wanted = " or ".join(map(_a_device, law.devices or ["cig"]))
+                text = f"law {law.__name__} is for an agent with {wanted}, and {name} has {_a_device(noun)}"
+                yield (*spec.path_of(name), "control", "law"), f"{text}; choose another law or device"
+
+
+def _a_device(noun: str) -> str:
+    return {"": "no device", "cig": "a CIG"}.get(noun, f"a {noun}")
+
+
 def law_findings(spec: Spec, laws: Laws) -> Findings:
     for name, law in laws.items():
         with suppress(Unreadable):
@@ -50,7 +75,7 @@ def law_findings(spec: Spec, laws: Laws) -> Findings:
                 for agent, key, text in _problems(spec, law, group):
                     yield (*spec.path_of(agent), "control", *key.split(".")), text
                 for agent, settings in group.items():
-                    cig = spec.cigs.get(agent)
+                    cig = spec.cigs.get(agent) if law.devices is None or "cig" in law.devices else None
                     rating = cig.rating if cig else 1.0
                     mistakes = (
                         [] if name in SHIPPED else list(_hook_mistakes(law, settings, rating, bool(cig)))

@@ -10,12 +10,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from gridchorus._scenario import limits
-from gridchorus._scenario.agent_checks import device_findings, law_findings, neighbour_findings
+from gridchorus._scenario.agent_checks import (
+    device_findings,
+    law_findings,
+    neighbour_findings,
+    placement_findings,
+)
 from gridchorus._scenario.event_checks import event_findings, link_findings, profile_findings
 from gridchorus._scenario.expectation_checks import expectation_findings, measure_findings, stress_findings
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.primary_checks import too_fast
 from gridchorus._scenario.reader import Unreadable
+from gridchorus._scenario.source_checks import source_findings
 from gridchorus_agents import Law
 from gridchorus_agents.registry import find_law
 from gridchorus_wire.graphs import parts
@@ -45,6 +51,8 @@ def findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
         link_findings(spec),
         profile_findings(spec),
         event_findings(spec),
+        source_findings(spec),
+        placement_findings(spec, laws),
         law_findings(spec, laws),
         neighbour_findings(spec, laws),
     ):
@@ -126,7 +134,8 @@ def _columns(spec: Spec) -> Iterator[Finding]:
             with suppress(Unreadable):
                 if not (device.forms_grid or device.columns()):
                     continue
-                yield from _heading(name, path := ("grid", section, name))
+                path, name = ("grid", section, name), device.heading(name)
+                yield from _heading(name, path) if device.own_name else ()
                 if name in owners:
                     yield path, f"a {owners[name]} has this name, and so would their columns; rename one"
                 elif name in spec.agents:

@@ -38,8 +38,9 @@ def profile_findings(spec: Spec) -> Findings:
                     ("profiles", index, "file"),
                     f"its first time, {first:g} s, is after the run's end; count from 0",
                 )
-            if sum(part is not None for part in (profile.link, profile.load, profile.generator)) > 1:
-                yield ("profiles", index), "give only one of link, load and generator"
+            named = profile.link, profile.load, profile.generator, profile.source
+            if sum(part is not None for part in named) > 1:
+                yield ("profiles", index), "give only one of link, load, generator and source"
             elif profile.device:
                 yield from below(("profiles", index), _played_device(spec, profile, *profile.device))
             elif profile.link:
@@ -60,10 +61,12 @@ def profile_findings(spec: Spec) -> Findings:
 def _played_device(spec: Spec, profile: Profile, section: str, name: str) -> Findings:
     devices, noun = spec.grid.devices()[section], section.removesuffix("s")
     yield from check_name(noun, name, devices, noun)
-    if profile.generator in devices:
-        largest = max(profile.series.values, key=abs)
-        for _, text in devices[name].playing(profile.key, largest, spec.grid).check(spec.grid, 0):
-            yield (), f"at {largest:g}, {text}"
+    if name in devices and not profile.load:  # a load may draw nothing for a while
+        values = profile.series.values
+        for extreme in sorted({min(values), max(values)}, key=abs, reverse=True):
+            for _, text in devices[name].playing(profile.key, extreme, spec.grid).check(spec.grid, 0):
+                yield (), f"at {extreme:g}, {text}"
+                return
 
 
 def event_findings(spec: Spec) -> Findings:

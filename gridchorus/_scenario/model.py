@@ -75,6 +75,11 @@ class Spec:
     expect: tuple[Expectation, ...] = ()
     stress: Stress | None = None
 
+    def __post_init__(self) -> None:
+        if self.agents:
+            keys = {agent.device for agent in self.agents.values() if agent.device}
+            object.__setattr__(self, "grid", self.grid.with_agents_on(keys))
+
     @cached_property
     def all_agents(self) -> dict[str, Cig | Agent]:
         """Returns every agent, those on CIGs first. Each has a `control` and a `clock`."""

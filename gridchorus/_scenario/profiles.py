@@ -10,8 +10,7 @@ from gridchorus._scenario import limits, scalars
 from gridchorus._scenario.csv_format import CsvFormat
 from gridchorus._scenario.csv_series import Column, read_column
 from gridchorus._scenario.shapes import DERIVED, settings_of
-from gridchorus_plant.devices.generator import Generator
-from gridchorus_plant.devices.load import Load
+from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.state import Key
 from gridchorus_wire.communication import Edge, Faults, LinkProfile
 from gridchorus_wire.series import Series
@@ -19,6 +18,13 @@ from gridchorus_wire.units import Quantity
 
 _PARSED: dict[bytes, tuple[bytes, dict[str, Column]]] = {}
 """Holds the columns read so far, by their file's content, so that a sweep parses each only once."""
+_SHOWN_IN = {
+    "p": ("kW", 1e-3),
+    "q": ("kvar", 1e-3),
+    "loss": ("%", 100),
+    "voltage": ("V", 1),
+    "frequency": ("Hz", 1),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +33,10 @@ class Profile(CsvFormat):
     """This multiplies the values. It is a bare factor, or for a shape the value that 1 stands for."""
     between: Literal["hold", "linear"] = "hold"
     """This is what the value does between two rows."""
-    key: Literal["delay", "jitter", "loss", "p", "q"]
+    key: Literal["delay", "jitter", "loss", "p", "q", "voltage", "frequency"]
     load: str | None = None
     generator: str | None = None
+    source: str | None = None
     link: Edge | None = None
     """A profile that names no link and no device plays on every link."""
     one_way: bool = False
@@ -42,7 +49,7 @@ class Profile(CsvFormat):
 
     @property
     def device(self) -> Key | None:
-        named = (("loads", self.load), ("generators", self.generator))
+        named = (("loads", self.load), ("generators", self.generator), ("sources", self.source))
         return next(((section, name) for section, name in named if name is not None), None)
 
     def loaded(self, folder: Path) -> "Profile":
@@ -58,9 +65,12 @@ class Profile(CsvFormat):
             content = file.read_bytes()
         except OSError as error:
             raise ValueError(f"cannot read {file}: {error.strerror}") from None
-        settings = settings_of(Load if self.load else Generator if self.generator else Faults)
+        settings = settings_of(SECTIONS[self.device[0]] if self.device else Faults)
         if self.key not in settings:
-            raise ValueError("delay, jitter and loss are a link's, and p and q need `load` or `generator`")
+            raise ValueError(
+                "delay, jitter and loss are a link's, p and q need `load` or `generator`, "
+                "and voltage and frequency need `source`"
+            )
         quantity = settings[self.key].shape.quantity
         assert quantity
         as_shape = bool(self.scale) and not re.fullmatch(scalars.NUMBER, str(self.scale).strip())
@@ -101,7 +111,7 @@ class Profile(CsvFormat):
 
     def preview(self) -> str:
         """Returns lines that say how the file was read, and show its first rows as they will be played."""
-        unit, factor = {"p": ("kW", 1e-3), "q": ("kvar", 1e-3), "loss": ("%", 100)}.get(self.key, ("ms", 1e3))
+        unit, factor = _SHOWN_IN.get(self.key, ("ms", 1e3))
         rows = zip(self.series.times[:4], self.series.values, strict=False)
         title = f"Column {self.column!r} of {Path(self.file).name}, with {self.method}, begins:"
         return "\n".join(

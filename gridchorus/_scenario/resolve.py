@@ -29,6 +29,7 @@ from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import KINDS, PrimaryChoice
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.devices.load import LoadSize
+from gridchorus_plant.devices.source import Source
 from gridchorus_plant.events import EVENT_TYPES
 from gridchorus_plant.settings import Grid
 from gridchorus_wire.communication import Edge, OneWay
@@ -130,7 +131,7 @@ class _ScenarioReader(Reader):
         self.problems.raise_any()
 
     def rivals(self, kind: type, key: str) -> Collection[str]:
-        return _RIVALS.get(key, ()) if issubclass(kind, Line | LoadSize) else ()
+        return _RIVALS.get(key, ()) if issubclass(kind, Line | LoadSize | Source) else ()
 
     def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
         if path == ("format",):

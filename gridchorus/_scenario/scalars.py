@@ -19,6 +19,7 @@ _SPELLINGS = {
     "bit/s": ("bit/s", "bps"),
 }
 _TIMES = {"min": 60, "h": 3600}
+_DEGREES = ("deg", "degree", "degrees", "°")
 _POWERS = ("W", "var", "VA", "Wh", "J", "bit/s")
 """These units commonly have the prefix M."""
 
@@ -82,7 +83,7 @@ def _split(text: str, unit: str) -> tuple[str, int, str]:
     return mantissa, int(exponent or 0), suffix
 
 
-def _scale(suffix: str, unit: str) -> tuple[int, int]:
+def _scale(suffix: str, unit: str) -> tuple[int, float]:
     """Returns the power of ten and the factor that a typed unit stands for."""
     if not unit:
         remedy = "so 5 % is 0.05" if suffix == "%" else f"so convert a value in {quote(suffix)} first"
@@ -95,6 +96,8 @@ def _scale(suffix: str, unit: str) -> tuple[int, int]:
         if suffix == "%" or suffix.lower() in ("pu", "p.u."):
             return -2 if suffix == "%" else 0, 1
         raise ValueError(f"{quote(suffix)} is the wrong kind of unit; give a ratio, like 0.3 or 30 %")
+    if unit == "rad" and suffix.lower() in _DEGREES:
+        return 0, math.pi / 180
     if unit == "J" and suffix.lower().endswith("wh"):
         return _scale(suffix, "Wh")[0], 3600
     if unit == "s" and (factor := _TIMES.get(suffix.lower())) and suffix != "H":
@@ -118,6 +121,10 @@ def _check_range(value: float, quantity: Quantity, text: str, *, bare: bool) -> 
     def show(bound: float) -> str:
         return f"{bound * 100:.15g} %" if quantity.unit == "%" else f"{exact(bound)} {quantity.unit}".strip()
 
+    if quantity.unit == "rad" and bare and (value > quantity.maximum or re.fullmatch("[1-9][0-9]*", text)):
+        raise ValueError(
+            f"a bare angle is in radians; write {value:g} deg, or {value:g} rad if that is meant"
+        )
     if quantity.positive and value <= 0:
         raise ValueError(f"{quote(text)} is not positive; give a value above zero")
     if value < quantity.minimum:

@@ -17,7 +17,7 @@ EVENT_TYPES = event_kinds()
 
 def device_in(entry: Mapping[str, Any]) -> tuple[str, str]:
     """Returns the noun and the name of the device that an entry of the log says has acted by itself."""
-    return next((key, name) for key, name in entry.items() if key not in ("at", "do", "reason"))
+    return next((key, name) for key, name in entry.items() if key not in ("at", "do", "reason", "angle_deg"))
 
 
 def describe(entry: Mapping[str, Any]) -> str:
@@ -26,7 +26,15 @@ def describe(entry: Mapping[str, Any]) -> str:
         return f"{device_in(entry)[1]} tripped on {entry['reason']}"
     if entry["do"] == "synchronised":
         return f"{device_in(entry)[1]} synchronised and connected"
+    if entry["do"] == "close_waiting":
+        return f"{device_in(entry)[1]} waits to close, as {entry['reason']}"
+    if entry["do"] == "close_refused":
+        return f"{device_in(entry)[1]} refused to close, as {entry['reason']}"
     event = event_from_data(entry)
+    if entry.get("relay"):
+        return f"{event.subject} told to close" + (f" by agent {entry['by']}" if "by" in entry else "")
+    if "by" in entry:
+        return f"{event.describe()} by agent {entry['by']}"
     return event.describe() + (f", for {event.for_:g} s" if event.for_ else "")
 
 

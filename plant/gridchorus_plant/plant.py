@@ -1,6 +1,5 @@
 """The plant without I/O: applies events, gives measurements, takes setpoints and integrates."""
 
-import cmath
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,10 +8,11 @@ from typing import Any
 import msgspec
 
 from gridchorus_plant.agent_events import SetControl
+from gridchorus_plant.breaker import Breaker
 from gridchorus_plant.config import InitialState, PlantConfig
 from gridchorus_plant.devices.base import Device
-from gridchorus_plant.devices.firmware import DEAD_BUS
 from gridchorus_plant.events import check_ranges
+from gridchorus_plant.islands import closing_angle, fixed_frequencies, frequency_conflict
 from gridchorus_plant.ports import Port, Ports
 from gridchorus_plant.recording import waveforms
 from gridchorus_plant.recording.readout import Output, Readout
@@ -24,6 +24,7 @@ from gridchorus_wire.communication import Communication
 from gridchorus_wire.events import End, Event, event_from_data, event_to_data
 from gridchorus_wire.lies import Falsifier, replayed
 from gridchorus_wire.messages import Measurement
+from gridchorus_wire.participant import Failure
 from gridchorus_wire.timeline import InForce, Timeline
 from gridchorus_wire.units import time_of
 
@@ -75,12 +76,14 @@ class Plant:
         )
         self._in_force = InForce(state)
         self._switchgear = {name: Switchgear(name, unit) for name, unit in config.units.items()}
+        self.breakers = {name: Breaker(name, line) for name, line in grid.lines.items() if line.sync}
+        self.ports = Ports()
         self.steps = grid.steps_in(period)
         self.network = network = Network(grid, self._devices(), period / self.steps)
         events = list(map(event_from_data, config.events))
         self._timeline = Timeline(events, period, steps=self.steps)
         self._remembered = replayed(events)
-        self.ports = Ports(
+        self.ports.update(
             (name, Port(name, agent, network, Falsifier(config.seed, period, self._remembered)))
             for name, agent in agents.items()
         )
@@ -160,11 +163,18 @@ class Plant:
         for name in self.synchronising:
             if self._switchgear[name].synchronise(self.network, self.ports[name]):
                 self.log.append({"at": time, "do": "synchronised", "cig": name})
+        held_back = not tick and not self.config.start and self._wait_for_sources()
         opening.report |= bool(opening.link_events)
         before, state = self._played, self.state
         self._played = [profile.series.at(time) for profile in state.played] if state.played else []
-        if len(self.log) - logged > len(opening.link_events) or self._played != before:
-            self._rewire(time)
+        overdue = self.breakers and any(one.overdue(time) for one in self.breakers.values())
+        if (
+            len(self.log) - logged > len(opening.link_events)
+            or self._played != before
+            or held_back
+            or overdue
+        ):
+            self._switch(time)
 
         lies = state.graph.lies
         opening.settings.update(state.settings)
@@ -181,6 +191,8 @@ class Plant:
         """Integrates to the next tick, pausing for each trip, short circuit and sample of the waveforms."""
         network, sampled = self.network, self._sampled
         step, end = self.tick * self.steps, (self.tick + 1) * self.steps
+        if self.config.agents:
+            self._follow_commands()
         self.ports.write_commands(network)
         while step < end:
             coming = sampled[max((step - sampled.start) // sampled.step + 1, 0) :] if sampled else sampled
@@ -194,7 +206,7 @@ class Plant:
             if step == self._timeline.next_step < end:
                 for _, _, event in self._timeline.due(0, step):
                     self._apply(event, time_of(step, network.step), Opening(self.tick))
-                self._rewire(time_of(step, network.step))
+                self._switch(time_of(step, network.step))
         self.readout.read()
         self.tick += 1
         self.time = time_of(self.tick, self.config.period)
@@ -224,6 +236,11 @@ class Plant:
         devices: dict[Key, Device] = {one.key: one.device() for one in self._switchgear.values()}
         for section, named in self.state.devices_at(self.time).items():
             devices |= {(section, name): device for name, device in named.items()}
+        for breaker in self.breakers.values():
+            devices[breaker.key] = breaker.device(devices[breaker.key])
+        for port in self.ports.values():
+            if port.device and not port.takes_setpoints:
+                devices[port.device] = devices[port.device].commanded(port.held_commands)
         feeding = (one for one in devices.values() if one.forms_grid and one.in_service)
         fed = fed_buses(devices.values(), [one.bus_name for one in feeding])
         return {
@@ -231,14 +248,47 @@ class Plant:
             for key, one in devices.items()
         }
 
+    def _wait_for_sources(self) -> bool:
+        """Has the CIGs on an island with a source synchronise, as a dead inverter would short the source."""
+        devices = self._devices()
+        sources = [devices[key].bus_name for key in fixed_frequencies(devices, self.config.grid)]
+        live = fed_buses(devices.values(), sources)
+        for name, switchgear in self._switchgear.items():
+            if switchgear.closed and devices[switchgear.key].bus_name in live:
+                for on in (False, True):
+                    switchgear.follow(on, self.network, self.ports[name], self.config.period)
+        return bool(sources)
+
+    def _follow_commands(self) -> None:
+        """Carries out the commands that switch a device or change its circuit."""
+        changed = False
+        for name in self.config.agents:
+            port = self.ports[name]
+            if port.device and (port.changed or port.orders):
+                section, own = port.device
+                for do in port.orders:
+                    before = self.state.devices[section][own]
+                    event = event_from_data({"at": self.time, "do": do, before.noun: own})
+                    event.apply(trial := self.state.copy())
+                    if trial != self.state:
+                        self._apply(event, self.time, Opening(self.tick))
+                        self.log[-1]["by"], changed = name, True
+                device = self.network.parts[port.device].device
+                changed |= not port.takes_setpoints and device.commanded(port.held_commands) != device
+                port.orders, port.changed = [], False
+        if changed:
+            self._switch(self.time)
+
     def _apply(self, event: Event, time: float, opening: Opening) -> None:
         self._in_force.apply(event)
         self.log.append(event_to_data(event) | {"at": time})
         if event.on_links:
             opening.link_events.append(event)
             return
-        if (buses := event.joins(self.state)) and (angle := self._angle_between(*buses)) is not None:
+        if (angle := closing_angle(event, self.state, self.network)) is not None:
             self.log[-1]["angle_deg"] = angle
+        if event.do == "close_line" and event.subject in self.breakers:
+            self.log[-1]["relay"] = True
         opening.switched += self._follow_state()
 
     def _follow_state(self) -> list[Port]:
@@ -255,22 +305,28 @@ class Plant:
             switchgear.follow(state.connected[name], self.network, self.ports[name], self.config.period)
         return switched
 
-    def _angle_between(self, first: str, second: str) -> float | None:
-        """Returns the angle between two buses in degrees, if they are live and on different islands."""
-        network = self.network
-        a, b = network.buses[first], network.buses[second]
-        live = min(abs(network.nodes[[a, b]])) > DEAD_BUS * self.config.grid.voltage
-        if live and network.island[a] != network.island[b]:
-            return round(math.degrees(cmath.phase(network.nodes[a] / network.nodes[b])), 2)
-        return None
-
     def _trip(self, tripped: Mapping[Key, str], time: float) -> None:
         for key, reason in sorted(tripped.items()):
             device = self.network.parts[key].device
+            if not device.switch_off:  # a relay that permits a close, which `_switch` carries out
+                continue
             self._in_force.apply(event_from_data({"at": time, "do": device.switch_off, device.noun: key[1]}))
             self.log.append({"at": time, "do": "tripped", device.noun: key[1], "reason": reason})
         self._follow_state()
+        self._switch(time)
+
+    def _switch(self, time: float) -> None:
+        """Brings the network to what is in force, and lets each relay act on a close that waits."""
         self._rewire(time)
+        for name, breaker in self.breakers.items():
+            if breaker.closing and (entry := breaker.check(self.network, time)):
+                self.log.append(entry)
+                if entry["do"] == "close_refused":
+                    self._in_force.apply(event_from_data({"at": time, "do": "open_line", "line": name}))
+                self._rewire(time)
+        devices = {key: part.device for key, part in self.network.parts.items()}
+        if conflict := frequency_conflict(devices, self.config.grid):
+            raise Failure(conflict)
 
     def _rewire(self, time: float) -> None:
         network = self.network

@@ -12,6 +12,7 @@ from gridchorus_plant.solver.network import Network
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.lies import Falsifier, Lie
 from gridchorus_wire.messages import SETPOINTS, Commands, Measurement, Setpoints, Values
+from gridchorus_wire.participant import Failure
 
 _USUAL = ("omega", "v", "p", "q", "limited")
 
@@ -32,6 +33,11 @@ class Port:
         self.held: Setpoints = self._idle[0]
         self.held_commands: Values = idle
         """A device that takes no Setpoints holds these."""
+        self.orders: list[str] = []
+        """The agent has asked for these switching events, by their `do`, and the plant has yet to act."""
+        self.changed = False
+        """This is true if `held_commands` has changed since the plant last looked."""
+        self._said: Values = {}
         self.records = dict.fromkeys(interface.records, math.nan)
         self.alive, self.paused = True, False
         self.on_grid = not (device and device.forms_grid) or device.in_service
@@ -45,13 +51,31 @@ class Port:
         return self.alive and self.on_grid and not self.paused
 
     def hold(self, commands: Commands, records: Mapping[str, float]) -> None:
-        """Takes an agent's reply. A command that it leaves out holds."""
+        """Takes an agent's reply. A command that it leaves out holds. Raises Failure for one out of range."""
         if isinstance(commands, Setpoints):
             self.held = commands
         else:
-            self.held_commands = self.held_commands | commands
+            self._hold_commands(commands)
         for key in self.records:
             self.records[key] = records.get(key, math.nan)
+
+    def mistake(self, commands: Values) -> str | None:
+        """Describes a command that is out of its range."""
+        for name, value in commands.items():
+            if wanted := self.commands[name].mistake(value):
+                return f"the command {name} = {value!r}, which must be {wanted}"
+        return None
+
+    def _hold_commands(self, commands: Values) -> None:
+        if mistake := self.mistake(commands):
+            raise Failure(f"agent {self.name} gave {mistake}")
+        for name, value in commands.items():
+            # Repeating a command is no new order, or no event could ever switch a device that has an agent.
+            if (switch := self.commands[name].switch) and value != self._said.get(name):
+                self.orders.append(switch[int(value)])
+        held = self.held_commands | commands
+        self.changed |= held != self.held_commands
+        self._said, self.held_commands = commands, held
 
     def release(self) -> None:
         """Puts the device's commands back to those that it has before any reply."""

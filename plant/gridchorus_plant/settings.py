@@ -1,11 +1,12 @@
 """What a scenario says of the grid. SI units; voltages are line-to-line RMS."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import msgspec
 
+import gridchorus_plant.devices.source  # noqa: F401 (this registers its section)
 from gridchorus_plant.devices.base import SECTIONS, Device, Hertz, Wiring
 from gridchorus_plant.devices.generator import Generator
 from gridchorus_plant.devices.line import Line
@@ -57,6 +58,15 @@ class Grid(Wiring):
         own: dict[str, Any] = {section: dict(devices[section]) for section in _FIELDS}
         further = {section: dict(devices[section]) for section in further_sections() if devices.get(section)}
         return replace(self, further=further, **own)
+
+    def with_agents_on(self, keys: Collection[tuple[str, str]]) -> Self:
+        """Returns the grid with `has_agent` true of just these devices, each given by section and name."""
+        devices = self.devices()
+        for section, named in devices.items():
+            for name, one in named.items():
+                if one.has_agent != ((section, name) in keys):
+                    named[name] = replace(one, has_agent=not one.has_agent)
+        return self.with_devices(devices)
 
     def steps_in(self, period: float) -> int:
         return max(first_tick(period, self.step), 1)

@@ -5,12 +5,12 @@ A dq vector is one complex number. Devices import no numpy, so that checking a s
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from gridchorus_wire.mistakes import Findings
 from gridchorus_wire.primary import PrimaryControl
-from gridchorus_wire.units import Quantity
+from gridchorus_wire.units import DERIVED, Quantity
 
 Hertz = Annotated[float, Quantity("Hz", positive=True)]
 
@@ -81,6 +81,17 @@ class Command(NamedTuple):
     variable: str
     unit: str
     initial: float
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    switch: tuple[str, str] | None = None
+    """A command that is 0 or 1 amounts to the events with these `do`, whenever the agent changes it."""
+
+    def mistake(self, value: float) -> str | None:
+        """Says what the command must be, if it cannot have this value."""
+        if self.switch:
+            return None if value in (0, 1) else "0 or 1"
+        within = self.minimum <= value <= self.maximum
+        return None if within else f"between {self.minimum:g} and {self.maximum:g} {self.unit}".rstrip()
 
 
 class TripStage(NamedTuple):
@@ -124,6 +135,12 @@ class Device:
     meters: ClassVar[Mapping[str, Signal]] = METERS
     """These hold a grid former's true `omega`, `v`, `p` and `q`, in that order."""
 
+    own_name: ClassVar[bool] = True
+    """If false, a device may share its name with another kind, and its columns begin with its noun."""
+
+    has_agent: bool = field(default=False, metadata=DERIVED)
+    """A device may leave out its meters and columns while this is false."""
+
     def __init_subclass__(cls) -> None:
         if "section" in vars(cls):
             SECTIONS[cls.section] = cls
@@ -151,6 +168,14 @@ class Device:
     def rated_power(self) -> float | None:
         """Returns the device's `rating` in VA. A grid former with none takes no part in sharing."""
         return getattr(self, "rating", None)
+
+    def heading(self, name: str) -> str:
+        """Returns what the device's columns of the trace begin with, before the dot."""
+        return name if self.own_name else f"{self.noun}:{name}"
+
+    def fixed_frequency(self, grid: Nominal) -> float | None:
+        """Returns the frequency in Hz that a grid former imposes on its island, if nothing can move it."""
+        return None
 
     def check(self, grid: Nominal, base: float) -> Findings:
         """Yields the mistakes that no single value shows. `base` is V² over the grid formers' rating."""
@@ -186,8 +211,12 @@ class Device:
         """Returns what an agent may set. Exactly `omega`, `v`, `p` and `q` are given as `Setpoints`."""
         return {}
 
+    def commanded(self, commands: Mapping[str, float]) -> Self:
+        """Returns the device under its agent's commands, if those change its circuit."""
+        return self
+
     def columns(self) -> Mapping[str, Signal]:
-        """Returns the device's own columns of the trace, each headed `<name>.<key>`."""
+        """Returns the device's own columns of the trace, each headed `<heading>.<key>`."""
         return {}
 
     def unfed(self) -> Self:

@@ -1,12 +1,26 @@
 """A line or transformer: series RL (the paper's section II), with shunt capacitance and an ideal ratio."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, Self
 
-from gridchorus_plant.devices.base import Circuit, Device, Equation, Nominal, capacitor, series_rl
+from gridchorus_plant.devices import relay, sensor
+from gridchorus_plant.devices.base import (
+    Circuit,
+    Command,
+    Device,
+    Dynamics,
+    Equation,
+    Nominal,
+    Signal,
+    TripStage,
+    capacitor,
+    series_rl,
+)
 from gridchorus_plant.state import DeviceEvent, State
 from gridchorus_wire.mistakes import Findings, quote
-from gridchorus_wire.units import Henries, Ohms, Quantity
+from gridchorus_wire.units import DERIVED, Henries, Ohms, Quantity
 
 _SHORTEST = 1e-15
 """Below this impedance, per unit, a line's current is lost in the rounding of its two voltages."""
@@ -26,8 +40,14 @@ class Line(Device):
     ratio: Annotated[float, Quantity(minimum=0.1, maximum=10)] = 1.0
     """The voltage at `from`, divided by this, meets the impedance."""
     closed: bool = True
+    sync: relay.Sync | None = None
+    """With this the line is a breaker, which a relay lets close only within these limits."""
+    closing: bool = field(default=False, metadata=DERIVED)
+    """This is true while a close waits for the relay."""
+    fed: bool = field(default=True, metadata=DERIVED)
+    """This is false while nothing forms the grid on one side of a breaker."""
 
-    section, noun = "lines", "line"
+    section, noun, own_name = "lines", "line", False
 
     @property
     def glyph(self) -> str:
@@ -41,6 +61,10 @@ class Line(Device):
     @property
     def terminals(self) -> dict[str, str]:
         return {"from": self.from_, "to": self.to}
+
+    @property
+    def metered(self) -> bool:
+        return self.has_agent or self.sync is not None
 
     def impedance(self, omega: float) -> complex:
         return complex(self.r, (self.x or 0.0) if self.l is None else self.l * omega)
@@ -65,7 +89,49 @@ class Line(Device):
                 equations[f"{end}_voltage"] = capacitor(own, charging, self.c / 2, grid.omega)
                 equations[f"{end}_charging"] = Equation("A", 0, voltage - own)
                 drawn[end] = drawn[end] + charging
+        if self.metered:
+            equations["from_current"] = Equation("A", 0, drawn["from"] / self.ratio - x.from_current)
+            equations["from_tracked"] = sensor.tracking(x.from_tracked, x.v_from)
+            equations["to_tracked"] = sensor.tracking(x.to_tracked, x.v_to)
         return Circuit(equations, [drawn["from"] / self.ratio, drawn["to"]])
+
+    def dynamics(self) -> Dynamics | None:
+        return relay.DYNAMICS if self.metered else None
+
+    def fastest_rate(self) -> float:
+        return sensor.SMOOTHING * self.metered
+
+    def parameters(self, grid: Nominal) -> dict[str, float]:
+        if not self.metered:
+            return {}
+        sync = self.sync or relay.Sync()
+        return {
+            "closed": self.closed,
+            "closing": self.closing,
+            "may_energise": sync.dead_bus and not self.fed,
+            "ratio": self.ratio,
+            "max_slip": math.tau * sync.frequency,
+            "max_voltage": sync.voltage,
+            "max_angle": sync.angle,
+            "nominal_voltage": grid.voltage,
+            "nominal_omega": grid.omega,
+        }
+
+    def readings(self) -> Mapping[str, Signal]:
+        return relay.READINGS
+
+    def commands(self, grid: Nominal) -> Mapping[str, Command]:
+        return {"closed": Command("order", "", float(self.closed), switch=("open_line", "close_line"))}
+
+    def columns(self) -> Mapping[str, Signal]:
+        return relay.COLUMNS if self.metered else {}
+
+    def unfed(self) -> Self:
+        return replace(self, fed=False) if self.sync else self
+
+    def trips(self, grid: Nominal) -> list[TripStage]:
+        """Has the kernel stop after the very step in which the relay permits a waiting close."""
+        return [TripStage("synchronism", "permitted", 1, 0.5, 0.0)] if self.closing else []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +146,7 @@ class SwitchLine(DeviceEvent):
 
     def joins(self, state: State) -> tuple[str, str] | None:
         line = self.device(state)
-        return (line.from_, line.to) if line.closed else None
+        return (line.from_, line.to) if line.closed and not line.sync else None
 
     def describe(self) -> str:
         return f"{self.line} {'closed' if self.do == 'close_line' else 'opened'}"

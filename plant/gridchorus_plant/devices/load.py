@@ -1,14 +1,27 @@
 """A load: series RL (the paper's section II) or RC, with shares of constant power and constant current."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
-from gridchorus_plant.devices.base import Circuit, Device, Dynamics, Equation, Nominal, capacitor, series_rl
+from gridchorus_plant.devices import sensor
+from gridchorus_plant.devices.base import (
+    METERS,
+    Circuit,
+    Command,
+    Device,
+    Dynamics,
+    Equation,
+    Nominal,
+    Signal,
+    capacitor,
+    series_rl,
+)
 from gridchorus_plant.state import DeviceEvent, State, SwitchDevice
 from gridchorus_wire.events import listed
 from gridchorus_wire.mistakes import Findings
-from gridchorus_wire.units import Fraction, Henries, Ohms, Period, Quantity, Vars
+from gridchorus_wire.units import DERIVED, Fraction, Henries, Ohms, Period, Quantity, Vars
 
 _LOWEST_VOLTAGE = 0.7
 """Below this voltage, per unit, a load that holds its power or current is an impedance."""
@@ -57,8 +70,10 @@ class Load(LoadSize, Device):
     recovery: Period = 0.1
     """The shares of constant power and current follow the voltage with this time constant."""
     on: bool = True
+    served: float = field(default=1.0, metadata=DERIVED)
+    """The load's agent lets it draw this part of whatever size events and profiles give it."""
 
-    section, noun = "loads", "load"
+    section, noun, own_name = "loads", "load", False
 
     @property
     def glyph(self) -> str:
@@ -87,33 +102,65 @@ class Load(LoadSize, Device):
             yield ("constant_current",), "with constant_power this is more than 100 %; lower one of them"
 
     def fastest_rate(self) -> float:
-        return 1 / self.recovery if self.recovering else 0.0
+        return max(1 / self.recovery if self.recovering else 0.0, sensor.SMOOTHING * self.has_agent)
 
     def circuit(self, x: Any, grid: Nominal) -> Circuit:
-        whole = self.on * self.impedance(grid.voltage, grid.omega)
+        whole = (self.on and self.served > 0) * self.impedance(grid.voltage, grid.omega)
+        # A part of the load draws what all of it would at that part of the voltage.
+        v = self.served * x.v_bus + x.shed_voltage if self.has_agent else x.v_bus
         z = whole / (1 - self.recovering) if self.recovering < 1 else 0j
         if z.imag >= 0:
-            equations = {"current": series_rl(x, x.v_bus, z, grid.omega)}
+            equations = {"current": series_rl(x, v, z, grid.omega)}
         else:
             equations = {
-                "current": Equation("A", 0, x.v_bus - x.voltage - z.real * x.current),
+                "current": Equation("A", 0, v - x.voltage - z.real * x.current),
                 "voltage": capacitor(x.voltage, x.current, -1 / (grid.omega * z.imag), grid.omega),
             }
-        if not self.recovering:
-            return Circuit(equations, [x.current])
-        # These shares draw i = y (1 + excess) v, at any frequency. The input is excess · v.
-        y = self.recovering / whole if whole else 0
-        equations["held_current"] = Equation("A", 0, y * (x.v_bus + x.excess_voltage) - x.held_current)
-        return Circuit(equations, [x.current + x.held_current])
+        drawn = x.current
+        if self.recovering:
+            # These shares draw i = y (1 + excess) v, at any frequency. The input is excess · v.
+            y = self.recovering / whole if whole else 0
+            equations["held_current"] = Equation("A", 0, y * (v + x.excess_voltage) - x.held_current)
+            drawn = drawn + x.held_current
+        if self.has_agent:
+            equations["drawn_current"] = Equation("A", 0, drawn - x.drawn_current)
+            equations["tracked"] = sensor.tracking(x.tracked, x.v_bus)
+        return Circuit(equations, [drawn])
 
     def dynamics(self) -> Dynamics | None:
-        return Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"]) if self.recovering else None
+        if not self.has_agent:
+            return (
+                Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"]) if self.recovering else None
+            )
+        metered = Dynamics(
+            {"slip": "rad/s"}, (*METERS, "served_set"), _serve, _meter, inputs=["shed_voltage"]
+        )
+        if not self.recovering:
+            return metered
+        states, inputs = {**metered.states, "excess": ""}, [*metered.inputs, "excess_voltage"]
+        return metered._replace(states=states, equations=_serve_and_recover, inputs=inputs)
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
-        if not self.recovering:
-            return {}
-        share = self.constant_power / (self.constant_power + self.constant_current)
-        return {"power_share": share, "recovery": self.recovery, "nominal_voltage": grid.voltage}
+        values = {}
+        if self.recovering:
+            share = self.constant_power / (self.constant_power + self.constant_current)
+            values = {"power_share": share, "recovery": self.recovery, "nominal_voltage": grid.voltage}
+        if self.has_agent:
+            values |= {"on": self.on, "served": self.served}
+            values |= {"nominal_voltage": grid.voltage, "nominal_omega": grid.omega}
+        return values
+
+    def readings(self) -> Mapping[str, Signal]:
+        return METERS
+
+    def commands(self, grid: Nominal) -> Mapping[str, Command]:
+        return {"served": Command("served_set", "", 1.0, minimum=0.0, maximum=1.0)}
+
+    def commanded(self, commands: Mapping[str, float]) -> Self:
+        return replace(self, served=commands["served"])
+
+    def columns(self) -> Mapping[str, Signal]:
+        return {"p_w": METERS["p"], "q_var": METERS["q"]} if self.has_agent else {}
 
     def resized(self, size: LoadSize, grid: Nominal) -> Self:
         z = size.impedance(grid.voltage, grid.omega, self.impedance(grid.voltage, grid.omega))
@@ -129,6 +176,24 @@ def _recover(u: Any) -> None:
     wanted = u.power_share / v**2 + (1 - u.power_share) / v
     u.d_excess = (wanted - 1 - u.excess) / u.recovery
     u.excess_voltage = u.excess * u.v_bus
+
+
+def _serve(u: Any) -> None:
+    u.d_slip = sensor.slip_rate(u.slip, u.tracked, u.v_bus, u.nominal_voltage)
+    # A run builds the circuit anew for each command, so this is zero. It shows the analysis what one does.
+    u.shed_voltage = (u.served_set - u.served) * u.v_bus
+
+
+def _serve_and_recover(u: Any) -> None:
+    _serve(u)
+    _recover(u)
+    u.excess_voltage *= u.served_set
+
+
+def _meter(u: Any) -> None:
+    power = u.on * u.v_bus * u.drawn_current.conjugate()
+    u.p, u.q, u.omega = power.real, power.imag, u.nominal_omega + u.slip
+    u.v = abs(sensor.phasor(u.tracked, u.slip))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -223,6 +223,8 @@ class MqttLoop(Loop):
                 raise m.WireError(
                     f"an {unknown('command', command, () if port.takes_setpoints else port.commands)}"
                 )
+        if mistake := port.mistake(reply.commands):
+            raise m.WireError(mistake)
         if sample and sample.settings and sample.tick == reply.tick and not reply.retuned:
             self._incident(f"{member.title} does not follow set_control; see `retuned` in the protocol")
         for record in reply.records:

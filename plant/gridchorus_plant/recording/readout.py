@@ -41,7 +41,7 @@ class Readout:
         )
         self._meter_places = network.places(meters).reshape(-1, len(METER_COLUMNS))
         self._recorded = {
-            f"{key[1]}.{column}": network.place(key, signal.variable)
+            f"{part.device.heading(key[1])}.{column}": network.place(key, signal.variable)
             for key, part in network.parts.items()
             for column, signal in part.device.columns().items()
         }

@@ -1,0 +1,44 @@
+"""A line with `sync`, which opens at once and closes only when its relay permits."""
+
+from dataclasses import replace
+from typing import Any
+
+from gridchorus_plant.devices.line import Line
+from gridchorus_plant.solver.network import Network
+from gridchorus_wire.units import SLACK
+
+
+class Breaker:
+    """Holds the true position of the contacts. The `State` has the position that was last ordered."""
+
+    def __init__(self, name: str, line: Line) -> None:
+        assert line.sync
+        self.name, self.key, self._sync = name, ("lines", name), line.sync
+        self.closed, self.closing = line.closed, False
+        self._waiting_since: float | None = None
+
+    def device(self, ordered: Any) -> Line:
+        """Takes up the latest order, and returns the line as it is."""
+        self.closed &= ordered.closed
+        self.closing = ordered.closed and not self.closed
+        if not self.closing:
+            self._waiting_since = None
+        line: Line = replace(ordered, closed=self.closed, closing=self.closing)
+        return line
+
+    def overdue(self, time: float) -> bool:
+        """Says whether a close has waited for as long as it may."""
+        since, wait = self._waiting_since, self._sync.wait
+        return since is not None and wait is not None and time - since >= wait * (1 - SLACK)
+
+    def check(self, network: Network, time: float) -> dict[str, Any] | None:
+        """Closes if the relay permits. Returns an entry for the log, if there is anything new to say."""
+        record, entry = network.record(self.key), {"at": time, "line": self.name}
+        if record["permitted"]:
+            self.closed = True
+            return entry | {"do": "synchronised", "angle_deg": round(float(record["angle_deg"]), 2)}
+        if first := self._waiting_since is None:
+            self._waiting_since = time
+        if self.overdue(time):
+            return entry | {"do": "close_refused", "reason": self._sync.obstacle(record)}
+        return entry | {"do": "close_waiting", "reason": self._sync.obstacle(record)} if first else None
