@@ -22,7 +22,7 @@ from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.plant import Diverged
 from gridchorus_plant.process.loop import headers
 from gridchorus_plant.recording.recorder import FORMAT
-from gridchorus_wire.messages import Setpoints
+from gridchorus_wire.messages import Commands
 from gridchorus_wire.participant import Failure
 
 
@@ -56,7 +56,7 @@ class SteppedRun:
         with self._watched():
             self.simulation.play_round(self._recording)
 
-    def integrate(self, overrides: Mapping[str, Setpoints]) -> None:
+    def integrate(self, overrides: Mapping[str, Commands]) -> None:
         """Finishes the tick whose round has been played."""
         if not self._early_end:
             with self._watched():
