@@ -81,7 +81,6 @@ class Environment(ParallelEnv):  # type: ignore[misc]
             seed = self._spec.seed if seed is None else _whole("the seed", seed, 0)
             self._seeds: np.random.Generator = np_random(seed)[0]
         self._run = run = SteppedRun(self._spec, seed % 2**63)
-        self._added: dict[tuple[str, str], tuple[float, float]] = {}
         self.agents = list(self.possible_agents)
         self._seen = {name: np.zeros(len(labels)) for name, labels in self.observed.items()}
         self._said_at: dict[tuple[str, str], int] = {}
@@ -169,12 +168,13 @@ class Environment(ParallelEnv):  # type: ignore[misc]
         if port.takes_setpoints:
             return Setpoints(**{key: value + offset[key] for key, value in asdict(port.held).items()})
         shifted = {}
-        for key, held in port.held_commands.items():
-            # A command that the controller left out still holds the last action, which must not add up.
-            asked, given = self._added.get((port.name, key), (held, held))
-            asked = asked if held == given else held
-            shifted[key] = asked + offset[key]
-            self._added[port.name, key] = asked, shifted[key]
+        for key, command in port.commands.items():
+            value = port.asked.get(key, command.initial) + offset[key]
+            value = (
+                float(value >= 0.5) if command.switch else min(max(value, command.minimum), command.maximum)
+            )
+            if value != port.held_commands[key]:
+                shifted[key] = value
         return shifted
 
     def _default_rewards(self, true: Mapping[str, Measurement]) -> dict[str, float]:

@@ -80,7 +80,7 @@ class Simulation:
     def override(self, commands: Mapping[str, Commands]) -> None:
         """Replaces what the laws asked for in the round just played. An absent agent sets nothing."""
         for name in commands.keys() & self.measured.keys():
-            self.plant.ports[name].hold(commands[name], self.plant.ports[name].records)
+            self.plant.ports[name].override(commands[name])
 
     def copy(self) -> Self:
         """Returns a simulation that goes on exactly as this one would, and shares nothing that changes."""

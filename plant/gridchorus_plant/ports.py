@@ -38,6 +38,9 @@ class Port:
         self.changed = False
         """This is true if `held_commands` has changed since the plant last looked."""
         self._said: Values = {}
+        self._said_before: Values = {}
+        self.asked: Values = {}
+        """These are the latest commands that the agent itself gave, whatever has overridden them."""
         self.records = dict.fromkeys(interface.records, math.nan)
         self.alive, self.paused = True, False
         self.on_grid = not (device and device.forms_grid) or device.in_service
@@ -55,9 +58,18 @@ class Port:
         if isinstance(commands, Setpoints):
             self.held = commands
         else:
+            self._said_before, self.asked = self._said, self.asked | commands
             self._hold_commands(commands)
         for key in self.records:
             self.records[key] = records.get(key, math.nan)
+
+    def override(self, commands: Commands) -> None:
+        """Takes these commands as if the agent had given them in the reply that it has just given."""
+        if isinstance(commands, Setpoints):
+            self.held = commands
+        else:
+            reply, self._said, self.orders = self._said, self._said_before, []
+            self._hold_commands(reply | commands)
 
     def mistake(self, commands: Values) -> str | None:
         """Describes a command that is out of its range."""
@@ -79,7 +91,7 @@ class Port:
 
     def release(self) -> None:
         """Puts the device's commands back to those that it has before any reply."""
-        self.held, self.held_commands = self._idle
+        (self.held, self.held_commands), self.asked = self._idle, {}
 
     def follow_device(self, in_service: bool) -> None:
         """A grid former that leaves the grid drops its commands, and its agent returns with no memory."""

@@ -108,6 +108,26 @@ def test_another_devices_command_is_stepped_and_shifted(toys):  # noqa: F811
         scenario.start().step({"a": {"shfit": 1}})
 
 
+class Closing(Silent):
+    def act(self, now, inbox):
+        return {"closed": 1}
+
+
+def test_actions_shed_a_load_and_hold_a_breaker_open_against_its_law():
+    agents = {
+        "mall": {"load": "load2", "control": {"law": Silent}},
+        "tie": {"line": "line1", "control": {"law": Closing}},
+    }
+    scenario = Scenario("case4").changed({"duration": 1, "events": [], "agents": agents})
+    env = parallel_env(scenario, ticks=10)
+    env.reset()
+    for mall, tie, served in ((1, 0, 1), (-0.25, -1, 0.75), (-0.25, -1, 0.75), (0, 0, 1)):
+        seen = env.step({"mall": [mall], "tie": [tie]})[0]
+        assert env._run.simulation.plant.ports["mall"].held_commands == {"served": served}
+        assert seen["tie"][env.observed["tie"].index("closed")] == 1 + tie
+    assert [event["do"] for event in env.result().summary["events"]] == ["open_line", "close_line"]
+
+
 @pytest.mark.parametrize("kind", ["kill_agent", "pause_agent"])
 def test_stress_finds_that_all_hangs_on_the_agent_with_no_device(central, kind, tmp_path, monkeypatch):
     monkeypatch.setattr(
