@@ -19,7 +19,6 @@ def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_mus
         "PYTHONPATH": str(site),
         "HOME": str(tmp_path),
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
-        "NUMBA_OPT": "0",  # compiles sooner
     }
     environment.pop("NUMBA_CACHE_DIR", None)
     first, second = (
