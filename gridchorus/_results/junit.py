@@ -28,8 +28,8 @@ def write_junit(path: Path, outcomes: Sequence[Outcome]) -> None:
         if problems:
             tag, message = "error" if status == "failed" else "failure", _NOT_XML.sub("", problems[0])
             SubElement(case, tag, message=message).text = text
-        elif caveats:
-            SubElement(case, "system-out").text = text
+        elif caveats:  # as an attribute, since scripts take any child of a test case for a failure
+            case.set("caveats", text)
     for kind in ("failure", "error"):
         suite.set(f"{kind}s", str(len(suite.findall(f"*/{kind}"))))
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -316,6 +316,7 @@ def test_on_a_terminal_it_stays_and_the_exit_status_is_the_runs(tmp_path):
         os.close(terminal)
         next(line for line in lines if "Ctrl-C" in line)
         with launch() as browser, visit(browser, f"http://127.0.0.1:{port}/") as page:
+            expect(page.locator("#status.bad #outcome")).to_contain_text("met 0 of 1 expectation. It ended")
             page.get_by_text("Open the report").click()
             expect(page.locator("#verdict")).to_contain_text("Missed")
         process.send_signal(signal.SIGINT)

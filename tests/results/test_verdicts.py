@@ -141,4 +141,7 @@ def test_unlike_sharing_weights_are_named_and_sharing_by_rating_is_given(tmp_pat
 def test_test_says_when_only_some_expectations_were_checked(tmp_path):
     expect = "expect: [{metric: loading, to: 0.1, max: 5}, {metric: loading, from: 9, max: 5}]"
     (tmp_path / "s.yaml").write_text(f"extends: case4\n{expect}")
-    assert "1 of 1, others unchecked" in cli("test", "s.yaml", "--set", "duration=1", cwd=tmp_path).stdout
+    done = cli("test", "s.yaml", "--set", "duration=0.2", "--junit", "out.xml", cwd=tmp_path)
+    assert "passed 1 of 1, others unchecked NO" in " ".join(done.stdout.split())
+    caveats = ElementTree.parse(tmp_path / "out.xml").find("testcase").get("caveats")
+    assert "ended out of band" in caveats and "lie past 0.2 s" in caveats
