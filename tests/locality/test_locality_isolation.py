@@ -176,7 +176,7 @@ from gridchorus_agents.registry import find_law
 
 Path(__file__).with_name("imported").touch()
 
-class Early(find_law("droop")):
+class Early(find_law("paper")):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         memory = SharedMemory(create=True, size=8)

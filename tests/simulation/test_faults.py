@@ -75,7 +75,7 @@ def test_every_fault_gives_the_same_bits_on_both_transports_and_from_the_run_fol
 
 
 def test_every_fault_passes_locality(everything):
-    assert "All four checks passed" in cli("locality", everything).stdout
+    assert "All five checks passed" in cli("locality", everything).stdout
 
 
 @pytest.mark.realtime

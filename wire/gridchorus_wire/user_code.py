@@ -1,7 +1,6 @@
 """Runs a user's Python file as a module, and tells a user's code from installed libraries."""
 
 import os
-import site
 import sys
 import threading
 import zlib
@@ -9,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+_STANDARD_LIBRARY = Path(os.__file__).resolve().parent
 _IMPORTING = threading.RLock()
 """Without this, a second thread could find a module that is half run."""
 
@@ -32,14 +32,9 @@ def import_source(source: bytes, file: str, suffix: str = "") -> ModuleType:
 @cache
 def is_library(file: str | None) -> bool:
     """Returns whether a file belongs to Python or to an installed package."""
-    folders = [str(Path(os.__file__).parent), *site.getsitepackages(), site.getusersitepackages()]
     real = Path(os.path.realpath(file or "."))
     installed = not {"site-packages", "dist-packages"}.isdisjoint(real.parts)
-    return installed or any(
-        real.is_relative_to(os.path.realpath(folder))
-        for folder in folders
-        if Path(folder) != Path(sys.prefix)
-    )
+    return installed or real.is_relative_to(_STANDARD_LIBRARY)
 
 
 @cache
