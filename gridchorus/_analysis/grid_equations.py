@@ -47,6 +47,9 @@ class GridEquations:
         ends = [[position.get(bus, -1) for bus in self._buses(key)] for key in self.keys]
         self.island = island = [self._bus_island[max(buses)] for buses in ends]
         """This is the number of each device's island."""
+        sides = ({self._bus_island[bus] for bus in buses if bus >= 0} for buses in ends)
+        self.between = {device for device, own in enumerate(sides) if len(own) > 1}
+        """These devices are open between two islands, whose frames slip past each other."""
 
         self.variables = listed = Variables(network, self.keys)
         fast, slow = listed.fast, listed.slow
@@ -80,10 +83,17 @@ class GridEquations:
         self._frames = _select([angle.get(one.device, -1) for one in listed.terminals], len(slow))
         self._turning = _select([-1 if one.device in angle else island[one.device] for one in fast], islands)
         self._angles = _select([island[one.device] if one.name == "angle" else -1 for one in slow], islands)
-        # An island takes the frame of its first grid former, unless one that has no angle fixes it.
-        first = sorted(range(len(self.formers)), key=lambda device: device in angle)
+        # An island takes the frame of its first grid former, a stiff one if it has any.
+        stiff = [
+            n for n, key in enumerate(self.formers) if n not in angle or devices[key].fixed_frequency(grid)
+        ]
+        first = [*sorted(stiff, key=lambda device: device in angle), *range(len(self.formers))]
+        self.stiff = {island[device] for device in stiff}
+        """These islands have a fixed frequency, and so no neutral angle."""
         references = [angle.get(next(one for one in first if island[one] == n), -1) for n in range(islands)]
         self._references = _select(references, len(slow))
+        self.in_step = [device for device in stiff if device in angle and angle[device] not in references]
+        """These further stiff grid formers keep their angles from the first."""
         self._fixed = sparse.diags_array(1.0 * (np.array(references) < 0))
 
         def along_z(of: Callable[[Variable], Any], bus: Any, slip: Any) -> Array:
@@ -99,6 +109,7 @@ class GridEquations:
         self.slips = slice(self.size - islands, self.size)
         self.slow = slice(2 * self._phasors, self.slips.start)
         self.frozen = self.slow.start + np.flatnonzero(listed.frozen)
+        self._still = [*self.frozen, *(self.slow.start + angle[device] for device in self.in_step)]
         self.mass = along_z(lambda one: 1.0, 0.0, 0.0)
         self.mass[: len(fast)] = self.mass[self._phasors :][: len(fast)] = self._fast_mass
         phasors = [*map(listed.label, fast), *(f"bus {bus}.voltage" for bus in self.buses)]
@@ -175,7 +186,7 @@ class GridEquations:
         rows[0] -= 1j * self._fast_mass * (self._turning @ slip) * x
         circuits = np.concatenate(rows[:2])
         rates = np.concatenate([circuits.real, circuits.imag, *rows[2:4]])
-        rates[self.frozen] = 0
+        rates[self._still] = 0
         return rates, rows[4]
 
     def jacobian(self, z: Array, held: Array, thawed: Collection[int] = ()) -> Jacobian:
@@ -193,18 +204,11 @@ class GridEquations:
         rows = self._combine(d_x, d_terminals, d_drawn, self._differentiate(read) @ d_read, d_slow, d_slip)
         turning = diagonal(self._turning @ slip) @ d_x + diagonal(x) @ self._turning @ d_slip
         circuits = sparse.vstack([rows[0] - diagonal(1j * self._fast_mass) @ turning, rows[1]])
-        moving = 1.0 * ~np.isin(np.arange(self.size), [*{*self.frozen} - {*thawed}])
+        moving = 1.0 * ~np.isin(np.arange(self.size), [*{*self._still} - {*thawed}])
         rates = diagonal(moving) @ sparse.vstack([circuits.real, circuits.imag, *rows[2:4]], format="csr")
         # A state that nothing moves, like one of a device that is off, stays as it is.
         idle = abs(rates).sum(axis=1) == 0
         return Jacobian(rates - diagonal(1.0 * idle) @ unit[: self.size], rows[4], self.mass * ~idle)
-
-    def stiff_islands(self, jacobian: Jacobian) -> set[int]:
-        """Returns the islands whose frequency is fixed by a grid former that nothing moves."""
-        moved = abs(jacobian.rates[:, np.r_[: self.slips.start, self.size : jacobian.rates.shape[1]]])
-        angles = {n: one.device for n, one in enumerate(self.variables.slow) if one.name == "angle"}
-        free = {device for n, device in angles.items() if moved[[self.slow.start + n]].sum()}
-        return {self.island[device] for device in range(len(self.formers)) if device not in free}
 
     def _buses(self, key: Key) -> list[int]:
         return [self.network.buses[bus] for bus in self.network.parts[key].device.terminals.values()]

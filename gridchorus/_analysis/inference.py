@@ -6,6 +6,7 @@ Each test replays one agent alone, changes what should not matter, and compares 
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -36,7 +37,7 @@ class Replay:
         self.rounds, self._cycle = [tick.prepare(tick.gather(w, y)) for tick in ticks], recorded.cycle
         self.law, self.now, _ = self.rounds[0]
 
-    def play(self, law: LawCopy, n: int, change: Change = lambda now, inbox: (now, inbox)) -> list[object]:
+    def play(self, law: LawCopy, n: int, change: Change = lambda now, inbox: (now, inbox)) -> list[Any]:
         """Plays the agent's nth tick from now, and returns what it sends and commands."""
         cycle, phase = divmod(n, len(self.rounds))
         (_, now, inbox), shift = self.rounds[phase], cycle * self._cycle
@@ -162,14 +163,20 @@ def remembering(
                     tick = now.tick - round(before * own * period / conditions.period)
                     law = law.restarted(replace(measuring(first, first.readings, held), tick=tick))
                 earlier = range(-before, 0, math.ceil(before * own / longest) or 1)
+                commanded = set[str]()
                 for count, cycle in enumerate((*earlier, *range(after // own))):
                     if count % 50 == 0:  # with no grid to answer them, the states might run away
                         law = law.at(timeless if cycle < 0 else states)
                     time = max(now.time + min(cycle, 0) * own * period, 0)
                     for n in range(cycle * own, (cycle + 1) * own):
-                        replay.play(law, n, _moved(factor if cycle < 0 else 1, time, law.rating))
+                        commanded.update(
+                            replay.play(law, n, _moved(factor if cycle < 0 else 1, time, law.rating))[2]
+                        )
+                # A device holds a command that was given once, and is left out now.
+                if commanded.difference(*(replay.play(law, after + n)[2] for n in range(own))):
+                    yield name
                 if not _alike(
-                    replay.outcome(law, after, states), replay.outcome(replay.law, 0, states), 1e-8
+                    replay.outcome(law, after + own, states), replay.outcome(replay.law, 0, states), 1e-8
                 ):
                     yield name
 

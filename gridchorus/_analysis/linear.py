@@ -47,7 +47,7 @@ class LinearLoop:
         islands = {n: grid.readings.variables[n].device for n in grid.readings.named("omega")}
         islands = {n: grid.island[device] for n, device in islands.items() if device >= 0}
         measured = np.delete(unit, list(islands), axis=1)
-        for island in set(islands.values()) - self.grid.stiff:
+        for island in set(islands.values()) - grid.stiff:
             # Clocks that drift read one frequency differently.
             own = [n for n in islands if islands[n] == island]
             measured = np.c_[measured, unit[:, own] @ self._readings[own] / self._readings[own[0]]]

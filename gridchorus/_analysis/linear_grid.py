@@ -34,8 +34,6 @@ class LinearGrid(NamedTuple):
     basis: Array | None = None
     """Each state of a reduced model is this combination of the devices' own, which are named in `parts`."""
     parts: tuple[str, ...] = ()
-    stiff: frozenset[int] = frozenset()
-    """These islands have a fixed frequency, and so no neutral angle."""
     charges: tuple[str, ...] = ()
     """These batteries' charges are states, because a law acts on them."""
     drained: int = 0
@@ -85,8 +83,7 @@ def linearise(grid: GridEquations, z: Array, held: Array, used: Array) -> Linear
                 if model.parts
                 else grid.spread()[1]
             )
-    stiff, charges = frozenset(grid.stiff_islands(jacobian)), tuple(grid.labels[n] for n in read)
-    return model._replace(stiff=stiff, charges=charges, drained=drained)
+    return model._replace(charges=tuple(grid.labels[n] for n in read), drained=drained)
 
 
 def _holding_energy(grid: GridEquations, charges: Collection[int]) -> tuple[Any, int]:

@@ -28,6 +28,11 @@ def of_conditions(conditions: Conditions) -> Iterator[str]:
         if device and name not in conditions.agents:
             how = "paused" if conditions.state.alive[name] else "dead"
             yield f"the agent of {name} is {how}, and the setpoints that it left depend on history"
+    for event in conditions.events:
+        if event.do == "close_line" and getattr(
+            conditions.state.devices["lines"][event.subject], "sync", None
+        ):
+            yield f"whether the relay of {event.subject} has let it close depends on history"
     for a, b in conditions.channels:
         if (b, a) not in conditions.channels and conditions.laws[b].two_way:
             yield f"{b} hears {a} but not the reverse, so what they estimate depends on history"
@@ -36,6 +41,12 @@ def of_conditions(conditions: Conditions) -> Iterator[str]:
 def of_laws(loop: ClosedLoop, point: Point) -> Iterator[str]:
     """Yields the causes that need no solution, and so hold at any point."""
     conditions, replays, constant = loop.conditions, loop.replays(point), loop.named(loop.constant)
+    changed = {event.subject for event in conditions.events if not event.on_links}
+    changed |= {profile.name for profile in conditions.spec.device_profiles}
+    if loop.grid.in_step and (
+        names := changed & {name for _, name in loop.grid.formers if name not in conditions.laws}
+    ):
+        yield f"the angle between {min(names)} and another source depends on history"
     for a, b in sorted(conditions.ever_heard - conditions.channels.keys()):
         if b in replays:
             moving = {key: x for key, x in replays[b].law.states().items() if (b, key) not in constant}
@@ -83,8 +94,20 @@ def of_point(loop: ClosedLoop, point: Point) -> Iterator[str]:
 
 
 def of_limits(loop: ClosedLoop, point: Point) -> Iterator[str]:
-    """Yields each limit of a device, and each trip, that would act at the point."""
-    grid = loop.grid
+    """Yields each limit, trip and switch that would act at the point, and each reading that cannot rest."""
+    grid, held, before = loop.grid, loop.held(point), loop.held(loop.guess)
+    for name, key in loop.conditions.devices.items():
+        for word, command in (
+            grid.network.parts[key].device.commands(grid.network.grid).items() if key else ()
+        ):
+            n = grid.commands.index[name][word]
+            if command.switch and abs(held[n] - before[n]) > _SAME:
+                yield f"{name} would switch its device"
+            if not command.minimum - _SAME <= held[n] <= command.maximum + _SAME:
+                yield f"{name} would set {word} to {held[n]:.3g}, beyond its range"
+    for n in np.flatnonzero(loop.matters[len(point.w) :]):
+        if grid.readings.variables[n].device in grid.between:
+            yield f"{grid.readings.owners[n]} acts on what it reads between two islands"
     loop.readings(point)
     # Limits act within a step.
     (network := copy.deepcopy(grid.network)).advance(1)

@@ -25,6 +25,7 @@ from gridchorus._errors import InputError
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import LawError
 from gridchorus_plant.solver.matrices import Array
+from gridchorus_wire.participant import Failure
 
 _GONE = 1e-5
 """A mode that shrinks to less than this in one cycle cannot be told from rounding."""
@@ -67,7 +68,7 @@ def find_modes(spec: Spec, time: float, progress: Callable[[int], None], most_st
                 )
     except NotSmooth as error:
         return Modes(time, None, notes=[f"{error.cause}, so it has no linear model here; use a run"])
-    except LawError as error:
+    except (LawError, Failure) as error:
         raise InputError(str(error)) from None
     if any(channel.random for channel in conditions.channels.values()):
         notes.append("loss and jitter are not modelled: the modes are those with each link's constant delay")
@@ -157,7 +158,7 @@ def _about(loop: ClosedLoop, point: Point, blocks: list[Array]) -> Modes:
         whole * linear.scale[keep, None] / linear.scale[keep],
         duration,
         listed,
-        sum(counts) + len(set(loop.grid.island) - grid.stiff),
+        sum(counts) + len(set(loop.grid.island) - loop.grid.stiff),
         notes,
     )
 

@@ -122,3 +122,58 @@ def test_a_controller_that_is_no_python_law_gets_a_reason(monkeypatch):
         scenario.steady()
     found = scenario.modes()
     assert found.stable is None and "not a Python law" in found.notes[0]
+
+
+SOURCE = {"bus": "bus2", "r": 0.1, "x": 2}
+
+
+def test_two_sources_keep_in_step_unless_an_event_has_turned_one():
+    two = Scenario("pogaku").changed(
+        QUIET | {"duration": 8, "grid.sources": {"a": SOURCE, "b": SOURCE | {"bus": "bus3"}}}
+    )
+    found = two.modes()
+    assert (found.stable, found.neutral) == (True, 0)
+    assert two.steady().formers["b"].p == pytest.approx(two.simulate().trace["b.p_w"][-1], rel=1e-6)
+    with pytest.raises(InputError, match="angle between b and another source"):
+        two.changed({"events": [event(1, "source_off", source="b") | {"for": 1}]}).steady()
+
+
+class Shedding(Central):
+    fields, needs = (), None
+
+    def tell(self, now):
+        return {}
+
+    def act(self, now, inbox):
+        self.shift += self.site.period * (self.settings.gain * (now.omega - self.site.omega) - self.shift)
+        return {"served": min(max(0.9 + self.shift / 4, 0), 1)}
+
+
+class Dropping(Shedding):
+    def act(self, now, inbox):
+        return {"served": 0.5} if now.v < 300 else {}
+
+
+class Opening(Shedding):
+    def act(self, now, inbox):
+        return {"closed": 0}
+
+
+def test_agents_on_a_load_and_on_a_line():
+    def scenario(law, **device):
+        return Scenario("pogaku").changed(
+            QUIET | {"duration": 8, "agents.own": device | {"control": {"law": law}}}
+        )
+
+    shedding = scenario(Shedding, load="load1")
+    p = shedding.simulate().trace["cig1.p_w"]
+    assert shedding.steady().cigs["cig1"].p == pytest.approx(p[-1], rel=1e-4)
+    assert shedding.modes().eigenvalues[0].real == pytest.approx(
+        math.log((p[500] - p[400]) / (p[400] - p[300])), rel=0.01
+    )
+    with pytest.raises(InputError, match="depends on history"):
+        scenario(Dropping, load="load1").steady()
+    opening = scenario(Opening, line="line2")
+    with pytest.raises(InputError, match="own would switch"):
+        opening.steady()
+    assert opening.modes().neutral == 2  # the angles of two islands
