@@ -1,4 +1,4 @@
-"""The MQTT adapter: one thread, blocking, QoS 0, nothing retained."""
+"""Connects a participant to the broker. It blocks in one thread, uses QoS 0 and retains nothing."""
 
 import contextlib
 import math
@@ -88,7 +88,7 @@ def tls_context(access: Access) -> ssl.SSLContext | None:
 
 
 class _Session:
-    """One TCP connection, logged in and subscribed. Raises OSError when it is lost."""
+    """Holds one TCP connection that is logged in and subscribed, and raises OSError when it is lost."""
 
     def __init__(
         self, access: Access, subscriptions: Sequence[str], optional: Sequence[str], keepalive: int
