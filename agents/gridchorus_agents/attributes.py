@@ -23,7 +23,7 @@ _GIVEN = ("settings", "site")
 
 
 def floats(root: Any) -> dict[str, float]:
-    """All that are finite, except under `settings` and `site`."""
+    """Returns all finite floats by name, except those under `settings` and `site`."""
     found: dict[str, float] = {}
     seen = set()
 
@@ -41,7 +41,7 @@ def floats(root: Any) -> dict[str, float]:
 
 
 def with_floats(root: T, values: Mapping[str, float]) -> T:
-    """An independent copy, in which the floats named in `values` are replaced."""
+    """Returns an independent copy, in which the floats named in `values` are replaced."""
     copies: dict[int, Any] = {}
 
     def visit(item: Any, name: str) -> Any:

@@ -21,7 +21,7 @@ from gridchorus_wire.graphs import search
 from gridchorus_wire.notes import Note
 
 _NEAREST = 40
-"""Devices around a CIG that are looked at together."""
+"""This many devices around a CIG are looked at together."""
 _CIRCUITS, _TICKS = 4, 20
 """At most so many circuits are looked at, from so many of the ticks that have events."""
 
@@ -36,7 +36,7 @@ def find_hidden(spec: Spec) -> list[str]:
 
 
 def hidden_by_step(spec: Spec, rates: Array) -> list[str]:
-    """A note, if a run would show less than half the growth of a mode, and no faster growth instead."""
+    """Returns a note if a run would show less than half the growth of a mode, and no faster one."""
     period = spec.communication.period
     step = period / spec.grid.steps_in(period)
     # Rounding alone gives an undamped resonance less growth than this.
@@ -58,7 +58,7 @@ def hidden_by_step(spec: Spec, rates: Array) -> list[str]:
 
 
 def _circuits(spec: Spec) -> Iterator[list[Device]]:
-    """Those around unlike CIGs, at the start and after the first events. A small grid is taken whole."""
+    """Yields the circuits around unlike CIGs, at the start and after the first events."""
     seen: list[list[Device]] = []
     for state in _states(spec):
         anything: Any = None  # a circuit does not depend on the primary control

@@ -1,4 +1,4 @@
-"""The modes in the s-plane, and as files. They are those of one point, or of each value of a key."""
+"""Draws and writes the modes of one operating point, or those of each value of a key."""
 
 import csv
 import math
