@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from gridchorus_agents.controller import AgentConfig
-from gridchorus_agents.registry import law_file
+from gridchorus_agents.registry import EXTERNAL, law_file
 from gridchorus_wire.participant import ParticipantConfig, read_config, run_participant
 
 
@@ -19,12 +19,12 @@ def main(source: str) -> int:
         return 0
     from gridchorus_agents.supervisor import supervise
 
-    if law_file(participant.config.law):
-        law = str(
-            Path(source).resolve().parent / participant.config.law
-        )  # a relative file lies beside the configuration
-        participant = msgspec.structs.replace(participant, config=replace(participant.config, law=law))
-    supervise(participant)
+    config, home = participant.config, Path(source).resolve().parent  # relative paths start at the file
+    if law_file(config.law):
+        config = replace(config, law=str(home / config.law))
+    elif config.law in EXTERNAL:
+        config = replace(config, settings=config.settings | {"folder": str(home / config.settings["folder"])})
+    supervise(msgspec.structs.replace(participant, config=config))
     return 0
 
 

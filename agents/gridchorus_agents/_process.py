@@ -4,8 +4,9 @@ import math
 import secrets
 import time
 from collections import deque
+from contextlib import closing
 
-from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.controller import AgentConfig, Identity
 from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.registry import LawError
 from gridchorus_wire.messages import Hello, Inbox, Order, Outbox, Reply, Sample, Setpoints, WireError, decode
@@ -41,6 +42,7 @@ class _Agent:
         self._topics = topics
         self._connection = connection
         self._instance = secrets.token_hex(6)
+        self._identity: Identity = {}
         self._tick = -1
         self._tick_at_order = -1
         self._epoch = -1
@@ -58,11 +60,17 @@ class _Agent:
         self._wait = (config.window + tick) / 2 if self._wall else math.inf
 
     def hello(self, error: str = "") -> None:
-        hello = Hello(self._participant.run, self._tick, self._instance, error=error)
+        hello = Hello(self._participant.run, self._tick, self._instance, error=error, controller=self._identity)
         self._connection.publish(self._topics["hello"], hello)
 
     def run(self) -> None:
-        self._controller = controller_for(self._participant.config)
+        self._controller = controller = controller_for(self._participant.config)
+        with closing(controller):
+            controller.open()
+            self._identity = controller.identity()
+            self._play()
+
+    def _play(self) -> None:
         self.hello()
         run, patience = self._participant.run, self._participant.patience
         give_up = time.perf_counter() + patience

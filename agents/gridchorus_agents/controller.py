@@ -29,6 +29,9 @@ from gridchorus_wire.patches import patched
 
 _MAPPINGS = (dict, Mapping)
 
+Identity = dict[str, Any]
+"""An identity says what a controller runs, for the summary. Its `kind` decides its other keys."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class History:
@@ -56,6 +59,10 @@ class AgentConfig:
     past: History | None = None
     commands: tuple[str, ...] = SETPOINTS
     """The agent's device takes these commands."""
+    timeout: float = 8.0
+    """This is the scenario's timeout, in seconds of real time."""
+    log: str = ""
+    """What a program writes to standard error goes to this file, or else to the agent's own."""
 
 
 class Breach(Exception):
@@ -65,7 +72,7 @@ class Breach(Exception):
 class Controller(ABC):
     """Keeps a controller's clock, epoch and settings, and holds it to what it declared.
 
-    A kind of controller is a subclass with the four abstract methods. Any exception in those becomes a
+    A kind of controller is a subclass with the abstract methods. Any exception in those becomes a
     LawError that names the tick.
     """
 
@@ -80,6 +87,16 @@ class Controller(ABC):
         self._few = AGENT_LIMIT // (400 + sum(4 * len(name) + 12 for name in self._fields)) - 1
         """With fewer neighbours than this, no outbox can be too large for the wire."""
         self._epoch: int | None = None
+
+    @abstractmethod
+    def identity(self) -> Identity:
+        """Says what the controller runs."""
+
+    def open(self) -> None:  # noqa: B027 (optional)
+        """Gets ready before tick 0, for a run that will never be copied. Calling it is optional."""
+
+    def close(self) -> None:  # noqa: B027 (optional)
+        """Ends any process that the controller has. It can still be copied, and unless opened, go on."""
 
     @abstractmethod
     def _start(self, first: Measurement) -> None:

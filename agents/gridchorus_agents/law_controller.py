@@ -9,9 +9,10 @@ import msgspec
 
 from gridchorus_agents._law import Law
 from gridchorus_agents.attributes import floats, with_floats
-from gridchorus_agents.controller import AgentConfig, Breach, Controller
+from gridchorus_agents.controller import AgentConfig, Breach, Controller, Identity
+from gridchorus_agents.hashes import hashes
 from gridchorus_agents.private_code import PrivateCode
-from gridchorus_agents.registry import find_law
+from gridchorus_agents.registry import find_law, law_file
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 
@@ -30,11 +31,18 @@ class LawController(Controller):
     def __init__(self, config: AgentConfig) -> None:
         self._kind, self._device = find_law(config.law, for_agents=True), config.site.device
         super().__init__(config, f"law {self._kind.__name__}", self._kind.fields)
+        self._identity: Identity = {"kind": "law", "law": config.law}
+        if file := law_file(config.law):
+            files = hashes({file.name: file})
+            self._identity |= {"law": f"{min(files)}:{config.law.rpartition(':')[2]}", "files": files}
         self._code = PrivateCode(self._kind)
         self.process_state = self._code.process_state
         """This is what the law would share with the other agents of its process."""
         self.law: Law
         """Only the analysis may reach for the law."""
+
+    def identity(self) -> Identity:
+        return self._identity
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         new, law = copy.copy(self), getattr(self, "law", None)

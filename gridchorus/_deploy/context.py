@@ -10,7 +10,7 @@ from gridchorus._deploy.compose_file import compose_text
 from gridchorus._deploy.files import writing_into
 from gridchorus._deploy.names import slug
 from gridchorus._scenario import Spec, dump_spec
-from gridchorus._scenario.portable import with_local_files
+from gridchorus._scenario.portable import with_local_files, write_local_files
 
 _PARTS = ("agents", "broker", "plant", "wire")
 _PROJECT = re.compile(r"(?=.{1,64}$)[A-Za-z0-9]+([-_. ][A-Za-z0-9]+)*")
@@ -33,8 +33,7 @@ def write_stack(spec: Spec, out: Path) -> None:
         if not _PROJECT.fullmatch(name := out.resolve().name):
             project = f"{slug(name) or scenario}-{zlib.crc32(bytes(out.resolve())):08x}"
             (out / ".env").write_bytes(f"COMPOSE_PROJECT_NAME={project}\n".encode())
-        for name, content in (laws | {f"{scenario}.yaml": dump_spec(portable).encode()}).items():
-            (out / "scenarios" / name).write_bytes(content)
+        write_local_files(out / "scenarios", laws | {f"{scenario}.yaml": dump_spec(portable).encode()})
         for name in _BUILD_FILES:
             shutil.copyfile(home / name, out / name)
         for package in ("gridchorus", *(f"{part}/gridchorus_{part}" for part in _PARTS)):

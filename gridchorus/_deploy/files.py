@@ -12,8 +12,9 @@ import msgspec
 from gridchorus._deploy.names import agent_names
 from gridchorus._errors import InputError
 from gridchorus._scenario import Spec
-from gridchorus._scenario.portable import with_local_files
+from gridchorus._scenario.portable import Executable, with_local_files
 from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.external.settings import ExternalSettings
 from gridchorus_agents.registry import SHIPPED, law_file
 from gridchorus_agents.released import released_names
 from gridchorus_broker.accounts import Accounts, acl_file, agent_user, mosquitto_conf, password_file
@@ -30,13 +31,17 @@ def config_file(participant: ParticipantConfig[Any]) -> Files:
 
 
 def peer_folders(spec: Spec, participants: Mapping[str, ParticipantConfig[Any]]) -> dict[str, Files]:
-    """Returns the folders of the link emulator and of each agent, which gets its law's file too."""
+    """Returns the folders of the link emulator and of each agent, which gets its controller's files too."""
     portable, sources = with_local_files(spec)
     folders = {"links": config_file(needing_this_version(participants["links"], bool(spec.agents)))}
     for agent, name in agent_names(spec.all_agents).items():
         participant, law = participants[agent_user(agent)], portable.all_agents[agent].control.law
         own = {file.name: sources[file.name]} if (file := law_file(law)) else {}
         config: AgentConfig = participant.config
+        if isinstance(settings := portable.all_agents[agent].control.settings, ExternalSettings):
+            names = (f"{settings.folder}/{name}" for name in spec.all_agents[agent].control.settings.every_file())
+            own = {name: sources[name] for name in names}
+            config = replace(config, settings=config.settings | {"folder": settings.folder})
         site = replace(config.site, preset={**released_names(config.site.preset), **config.site.preset})
         participant = msgspec.structs.replace(participant, config=replace(config, law=law, site=site))
         # Version 0.1 had no clocks, and a steady start for its own laws only.
@@ -66,7 +71,9 @@ def write_files(folder: Path, files: Files, mode: int) -> None:
     """Writes the files so that each appears whole, and never with a wider mode."""
     draft = folder / ".draft"
     for name, content in files.items():
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        own = mode | (mode & 0o444) >> 2 if isinstance(content, Executable) else mode
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, own), "wb") as file:
             file.write(content)
         draft.replace(folder / name)
 

@@ -54,8 +54,8 @@ def _join_as_plant(file: Path, participant: ParticipantConfig[Any], out: Path | 
     # Version 0.1 did not tell the plant of the links, which it needs to check live events.
     plant = replace(job.plant, communication=job.plant.communication or setup.communication)
     with writing_into(out := out or new_folder(Path("runs"), setup.name)):
-        for source in filter(Path.is_file, template.iterdir()):
-            shutil.copyfile(source, out / source.name)
+        for source in template.iterdir():
+            (shutil.copytree if source.is_dir() else shutil.copyfile)(source, out / source.name)
     job = replace(job, plant=plant, folder=str(out))
     return run_plant(msgspec.structs.replace(participant, config=job), "external")
 

@@ -6,6 +6,7 @@ only the two of them mount. See `follow` for the other side.
 
 import os
 import shlex
+import shutil
 import signal
 import sys
 from collections.abc import Iterable
@@ -72,7 +73,7 @@ def _become(user: int, group: int) -> None:
 def _withdraw(folders: Iterable[Path]) -> None:
     for folder in folders:
         for file in folder.iterdir():
-            file.unlink()
+            shutil.rmtree(file) if file.is_dir() else file.unlink()
 
 
 def _chosen() -> tuple["Spec", "Clock"]:

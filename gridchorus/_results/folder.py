@@ -13,9 +13,11 @@ from gridchorus._errors import InputError
 from gridchorus._results.setup import setup_of
 from gridchorus._scenario import dump_spec
 from gridchorus._scenario.model import Spec
-from gridchorus._scenario.portable import TABLE_FILES, with_local_files
+from gridchorus._scenario.portable import TABLE_FILES, with_local_files, write_local_files
 from gridchorus_plant.recording.recorder import UNFINISHED, write_summary
 
+LOGS = "logs"
+"""This folder of a run has what each agent's program wrote to standard error."""
 _FILES = ("scenario.yaml", "setup.json", "summary.json", "report.html", *TABLE_FILES)
 
 
@@ -24,8 +26,7 @@ def make_folder(spec: Spec, out: Path | None, force: bool = False) -> Path:
     try:
         folder = _claim(out, force) if out else new_folder(Path("runs"), spec.name)
         portable, laws = with_local_files(spec)
-        for name, source in laws.items():
-            (folder / name).write_bytes(source)
+        write_local_files(folder, laws)
         # Exclusive, in case another run has chosen this folder at the same moment.
         with (folder / "scenario.yaml").open("x", encoding="utf-8", newline="\n") as file:
             file.write(dump_spec(portable))
@@ -75,4 +76,6 @@ def _claim(folder: Path, force: bool) -> Path:
             )
         for name in _FILES:
             (folder / name).unlink(missing_ok=True)
+        for log in folder.glob(f"{LOGS}/agent-*.log"):
+            log.unlink()
     return folder

@@ -104,6 +104,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     broker: str = ""
     timing: Timing = Timing()
     versions: dict[str, str] = {}
+    controllers: dict[str, dict[str, Any]] = {}
+    """Each agent that joined has what it really ran here, which need not be what the scenario names."""
     metrics: Metrics = msgspec.field(
         default_factory=lambda: Metrics(intervals=[], worst={}, dark=[], undisturbed=False, cigs={})
     )

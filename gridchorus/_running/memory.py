@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from gridchorus._simulation.plan import Plan
 from gridchorus._simulation.simulation import Simulation
@@ -20,8 +22,22 @@ class MemoryLoop(Loop):
         load_kernel(sys.stderr)
         self._simulation = Simulation(plan)
         super().__init__(self._simulation.plant, folder, clock, "memory")
-        self._progress = progress
+        self._progress, self._controllers = progress, dict[str, Any]()
         self._every = max(round(_PROGRESS / plan.plant.period), 1)
+
+    def prepare(self) -> None:
+        try:
+            self._simulation.agents.open()
+        except LawError as error:
+            raise Failure(str(error)) from None
+        self._controllers = self._simulation.agents.identities()
+
+    def transport_summary(self) -> dict[str, Any]:
+        return {"controllers": self._controllers}
+
+    def run(self) -> dict[str, Any]:
+        with closing(self._simulation.agents):
+            return super().run()
 
     def step(self) -> None:
         try:

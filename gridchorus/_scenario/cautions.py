@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
+from gridchorus_agents.external.settings import ExternalSettings
 from gridchorus_agents.registry import SHIPPED
 from gridchorus_plant.controls import KINDS
 from gridchorus_plant.devices.generator import SetGenerator
@@ -31,6 +32,9 @@ def notes(spec: Spec) -> list[Note]:
         )
         if law not in SHIPPED
     ]
+    settings = (agent.control.settings for agent in spec.all_agents.values())
+    programs = dict.fromkeys(one.title for one in settings if isinstance(one, ExternalSettings))
+    found += [Note("runs code", f"running this scenario starts the {title}") for title in programs]
     return found + run_notes(spec)
 
 
@@ -172,7 +176,7 @@ def _link_notes(spec: Spec) -> Iterator[Note]:
                 f"no link leads {way} {shorten(', '.join(c for c in spec.all_agents if c in lacking), 200)}",
             )
     groups = parts(spec.all_agents, links.edges)
-    if len(groups) > 1 and any(law.fields for law in spec.laws().values()):
+    if len(groups) > 1 and any(map(spec.fields_of, spec.all_agents)):
         listing = shorten(" | ".join(", ".join(group) for group in groups), 200)
         yield Note(
             "split graph",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.controller import AgentConfig, Identity
 from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.law_controller import LawController
 from gridchorus_agents.process_state import ProcessState
@@ -24,6 +24,25 @@ class Agents:
         """These are the outboxes of the latest round, which the next one overwrites."""
         self.heard: dict[str, list[Message]] = {}
         """These are the inboxes of the latest round."""
+
+    def identities(self) -> dict[str, Identity]:
+        return {name: controller.identity() for name, controller in self.controllers.items()}
+
+    @property
+    def has_processes(self) -> bool:
+        return not all(isinstance(one, LawController) for one in self.controllers.values())
+
+    def open(self) -> None:
+        """Gets the controllers ready for a run that will never be copied."""
+        for name, controller in self.controllers.items():
+            try:
+                controller.open()
+            except LawError as error:
+                raise LawError(f"agent {name}: {error}") from None
+
+    def close(self) -> None:
+        for controller in self.controllers.values():
+            controller.close()
 
     def play(
         self,

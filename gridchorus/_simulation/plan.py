@@ -32,7 +32,8 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
     units, interfaces, agents = {}, {}, {}
     for name, agent in spec.all_agents.items():
         law = laws[agent.control.law]
-        settings, records, sent = law.for_graph(agent.control.settings, *spectrum), law.records, law.fields
+        settings, declared = law.for_graph(agent.control.settings, *spectrum), agent.control.declared
+        records, sent = declared.records, declared.fields
         if isinstance(agent, Cig):
             inverter = Inverter(**{field.name: getattr(agent, field.name) for field in fields(Inverter)})
             units[name] = Unit(inverter=inverter, primary=law.primary(settings), records=records, fields=sent)
@@ -65,6 +66,7 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
             law=agent.control.law,
             settings=settings,
             commands=commands,
+            timeout=spec.timeout,
         )
     events = tuple(map(event_to_data, spec.events))
     plant = PlantConfig(

@@ -12,6 +12,8 @@ from gridchorus._results.folder import versions
 from gridchorus._results.summary import Checked
 from gridchorus._scenario import Spec, dump_spec
 from gridchorus._scenario.portable import with_local_files
+from gridchorus_agents.external.settings import ExternalSettings
+from gridchorus_agents.hashes import hashes
 from gridchorus_agents.registry import law_file
 from gridchorus_wire.events import Event
 
@@ -71,12 +73,15 @@ def digest(content: object) -> str:
 
 
 def installed_code(spec: Spec) -> str:
-    """Returns a hash of gridchorus's version, and of the modules that define each law and its bases."""
+    """Returns a hash of gridchorus's version, each law's modules, and each program that does not travel."""
     hashed = hashlib.sha256(versions()["gridchorus"].encode())
     for name, law in spec.laws().items():
         for module in dict.fromkeys(kind.__module__ for kind in law.__mro__):
             if not (law_file(name) and module == law.__module__):
                 hashed.update(_source(module))
+    for agent in spec.all_agents.values():
+        if isinstance(settings := agent.control.settings, ExternalSettings):
+            hashed.update(repr(hashes({path.name: path for path in settings.installed_files()})).encode())
     return hashed.hexdigest()
 
 

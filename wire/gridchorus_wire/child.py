@@ -20,6 +20,14 @@ _START = (
 """This does what `python -m` does, with an import path. PYTHONPATH cannot hold a folder with a colon."""
 
 
+def module_command(arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Returns the command and the environment that run a module, which is the first of `arguments`."""
+    # The parent's import path too, so that the child finds any law that the parent did.
+    path = json.dumps([str(Path(folder).absolute()) for folder in sys.path])
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "GRIDCHORUS_IMPORT_PATH": path}
+    return [sys.executable, "-P", "-c", _START, *arguments], environment
+
+
 def path_for_child(path: Path) -> str:
     """Returns the path as absolute, unless that is too long. A child starts in our working directory."""
     return str(path.resolve() if len(bytes(path.absolute())) < 1000 else path)
@@ -56,14 +64,13 @@ class Child:
     def __init__(self, title: str, arguments: Sequence[str]) -> None:
         self.title = title
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `kill`)
-        # The parent's import path too, so that the child finds any law that the parent did.
-        path = json.dumps([str(Path(folder).absolute()) for folder in sys.path])
+        command, environment = module_command(arguments)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *arguments],
+            command,
             stdin=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "GRIDCHORUS_IMPORT_PATH": path},
+            env=environment,
             # Ctrl-C is for the parent alone, which ends its children in order.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

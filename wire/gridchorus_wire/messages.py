@@ -149,6 +149,8 @@ class Hello(Envelope):
     waiting: list[str] = []
     """The agents whose outboxes the link emulator lacks."""
     error: str = ""
+    controller: dict[str, Any] = {}
+    """An agent says here what it runs, for the summary."""
 
 
 class Order(Envelope):

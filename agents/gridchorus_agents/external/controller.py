@@ -1,17 +1,20 @@
 """The kind of controller that is a program. docs/programs.md describes the lines that it reads and prints."""
 
 import copy
+import os
 import re
 import sys
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 
 from gridchorus_agents.controller import AgentConfig, Breach, Controller, Identity
+from gridchorus_agents.external.container import DIGEST, IMAGE, LINK, start_in_container
 from gridchorus_agents.external.log import Log
 from gridchorus_agents.external.process import Pipes, Process, quoted, start_here
 from gridchorus_agents.external.settings import ExternalSettings, ProgramSettings
@@ -30,14 +33,19 @@ _encode, _decode = msgspec.json.Encoder().encode, msgspec.json.Decoder(dict[str,
 class ExternalController(Controller):
     """Starts its process when it is first needed. A copy's process is given the original's inputs again."""
 
-    def __init__(self, config: AgentConfig, title: str, declared: ExternalSettings) -> None:
-        super().__init__(config, title, declared.fields)
+    def __init__(self, config: AgentConfig, declared: ExternalSettings) -> None:
+        super().__init__(config, declared.title, declared.fields)
         self._declaration, self._patience = declared, config.timeout * _SHARE_OF_TIMEOUT
         self._log = Log(config.site.name, config.log)
         self._process: Process | None = None
         self._transcript: Transcript | None = Transcript()
         self._begun = False
         self._identity: Identity = {}
+        self.wrapper: Sequence[str] = ()
+        """This command is put before the controller's own, as `locality` does to confine it."""
+
+    def _start_here(self, command: Sequence[str], environment: Mapping[str, str], cleanup: ExitStack) -> Pipes:
+        return start_here([*self.wrapper, *command], self._declaration.folder, environment, cleanup)
 
     def _launch(self, cleanup: ExitStack) -> Pipes:
         """Starts the process. `cleanup` ends it."""
@@ -51,7 +59,10 @@ class ExternalController(Controller):
         raise NotImplementedError
 
     def identity(self) -> Identity:
-        self._identity = self._identity or self._identify()
+        try:
+            self._identity = self._identity or self._identify()
+        except OSError as error:
+            raise LawError(f"{self._title}: cannot read {error.filename}: {error.strerror}") from None
         return self._identity
 
     def open(self) -> None:
@@ -163,15 +174,22 @@ class ExternalController(Controller):
 class ProgramController(ExternalController):
     def __init__(self, config: AgentConfig) -> None:
         self._program = program = msgspec.convert(config.settings, ProgramSettings)
-        super().__init__(config, f"program {' '.join(program.command)[:80]}", program)
+        super().__init__(config, program)
+        self._link = os.environ.get(LINK)
+        if program.image and not self._link:
+            self._title += " (run on this machine, as `image` is for Compose)"
 
     def _launch(self, cleanup: ExitStack) -> Pipes:
-        return start_here(self._program.command, self._program.folder, {}, "", cleanup)
+        if self._link:
+            return start_in_container(self._program, Path(self._link), cleanup)
+        return self._start_here(self._program.command, {}, cleanup)
 
     def _identify(self) -> Identity:
         program = self._program
-        files = program.every_file() | {str(path): path for path in program.installed_files()}
-        return {"kind": "program", "command": list(program.command), "files": hashes(files)}
+        installed = {} if self._link else {str(path): path for path in program.installed_files()}
+        files = hashes(program.every_file() | installed)
+        image = {"image": os.environ[IMAGE], "digest": os.environ[DIGEST] or None} if self._link else {}
+        return {"kind": "program", "command": list(program.command), "files": files, **image}
 
 
 def _numbers(values: object, where: str) -> Values:

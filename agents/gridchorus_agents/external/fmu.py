@@ -32,6 +32,10 @@ class FmuSettings(ExternalSettings):
     silence: Period = 1.0
     """A neighbour is left out once its newest message is this old."""
 
+    @property
+    def title(self) -> str:
+        return f"FMU {self.file}"
+
     def located(self, base: Path) -> Self:
         path = Path(os.path.normpath(base.absolute() / self.folder / self.file))
         return replace(self, folder=str(path.parent), file=path.name)

@@ -8,11 +8,12 @@ from zipfile import BadZipFile, ZipFile
 
 import msgspec
 
-from gridchorus_agents.controller import AgentConfig, Breach, Identity
+from gridchorus_agents.controller import AgentConfig, Identity
 from gridchorus_agents.external.controller import ExternalController
 from gridchorus_agents.external.fmu import FmuSettings
 from gridchorus_agents.external.process import Pipes, Process
 from gridchorus_agents.hashes import hashes
+from gridchorus_agents.registry import LawError
 from gridchorus_wire.child import module_command
 
 _LOADING = 30.0
@@ -22,12 +23,12 @@ _LOADING = 30.0
 class FmuController(ExternalController):
     def __init__(self, config: AgentConfig) -> None:
         self._fmu = msgspec.convert(config.settings, FmuSettings)
-        super().__init__(config, f"FMU {self._fmu.file}", self._fmu)
+        super().__init__(config, self._fmu)
 
     def _launch(self, cleanup: ExitStack) -> Pipes:
         settings = json.dumps(self.config.settings | {"folder": "."})
-        command = module_command("gridchorus_agents.external.fmu_host", settings, *self.config.commands)
-        return self._start_here(*command, cleanup)
+        command, environment = module_command([f"{__package__}.fmu_host", settings, *self.config.commands])
+        return self._start_here(command, environment, cleanup)
 
     def _await_ready(self, process: Process) -> None:
         process.ask(b"", max(_LOADING, self._patience))
@@ -40,6 +41,6 @@ class FmuController(ExternalController):
             with ZipFile(path) as archive, archive.open("modelDescription.xml") as text:
                 root = next(iterparse(text, ["start"]))[1]
         except (BadZipFile, KeyError, ParseError) as error:
-            raise Breach(f"it is not an FMU: {error}") from None
+            raise LawError(f"{path} is not an FMU: {error}") from None
         guid = root.get("guid") or root.get("instantiationToken")
         return {"kind": "fmu", "fmi": root.get("fmiVersion"), "guid": guid, "files": files}

@@ -1,8 +1,8 @@
-"""`python -I -S keeper.py LIFELINE STATUS RULES COMMAND...` runs a program and ends all that it starts.
+"""`python -I -S keeper.py LIFELINE STATUS COMMAND...` runs a program and ends all that it starts.
 
 LIFELINE and STATUS are the descriptors of two pipes. The keeper writes the program's exit status to STATUS.
 It kills every descendant when the program ends or LIFELINE closes, which happens however the agent ends.
-Unless RULES is empty, the program is confined by them. The keeper must start quickly, so it imports little.
+It must start quickly, so it imports little.
 """
 
 import os
@@ -15,7 +15,7 @@ _GRACE = 0.2
 _SET_PDEATHSIG, _SET_CHILD_SUBREAPER = 1, 36
 
 
-def keep(lifeline: int, status: int, rules: str, command: list[str]) -> None:
+def keep(lifeline: int, status: int, command: list[str]) -> None:
     _prctl(_SET_CHILD_SUBREAPER, 1)  # orphans become our children, even those that leave the session
     woken, wake = os.pipe()
     os.set_blocking(wake, False)
@@ -26,7 +26,7 @@ def keep(lifeline: int, status: int, rules: str, command: list[str]) -> None:
         os.set_inheritable(pipe, False)
     agent, program = os.getppid(), os.fork()
     if not program:
-        _become(command, rules, status)
+        _become(command, status)
     os.closerange(0, 3)
     try:
         # A fork of the agent would hold the lifeline open, so the parent is watched too.
@@ -43,14 +43,11 @@ def keep(lifeline: int, status: int, rules: str, command: list[str]) -> None:
         os.killpg(0, signal.SIGKILL)  # all that other systems than Linux offer
 
 
-def _become(command: list[str], rules: str, status: int) -> None:
+def _become(command: list[str], status: int) -> None:
     try:
         _prctl(_SET_PDEATHSIG, signal.SIGKILL)
         for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these, which would be inherited
             signal.signal(number, signal.SIG_DFL)
-        if rules:
-            sys.path.append(__file__.rpartition("/")[0])
-            __import__("confinement").confine(rules)
         os.execvp(command[0], command)
     except OSError as error:
         os.write(status, f"{error.strerror}\n".encode())
@@ -94,4 +91,4 @@ def _prctl(option: int, value: int) -> None:
 
 
 if __name__ == "__main__":
-    keep(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3], sys.argv[4:])
+    keep(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])

@@ -29,7 +29,7 @@ class Pipes(NamedTuple):
 
 
 def start_here(
-    command: Sequence[str], folder: str, environment: Mapping[str, str], rules: str, cleanup: ExitStack
+    command: Sequence[str], folder: str, environment: Mapping[str, str], cleanup: ExitStack
 ) -> Pipes:
     """Starts the program under a keeper. `cleanup` ends the keeper, and with it all that was started."""
     with ExitStack() as theirs, ExitStack() as ours:
@@ -42,7 +42,7 @@ def start_here(
 
         stdin, stdout, stderr, status, lifeline = map(pipe, (False, True, True, True, False))
         keeper = subprocess.Popen(
-            [sys.executable, "-I", "-S", _KEEPER, str(lifeline[1]), str(status[1]), rules, *command],
+            [sys.executable, "-I", "-S", _KEEPER, str(lifeline[1]), str(status[1]), *command],
             stdin=stdin[1],
             stdout=stdout[1],
             stderr=stderr[1],

@@ -18,6 +18,7 @@ from gridchorus_wire.units import Positive, Quantity
 Mistakes = Iterator[tuple[str, str]]
 """Each mistake is a dotted key, and the cause with its remedy."""
 
+_SCRIPTS = (".jar", ".jl", ".js", ".lua", ".m", ".mjs", ".pl", ".py", ".R", ".rb", ".sh", ".ts")
 _PARAMETERS = {"p_omega": ("droop", "voltage_droop", "cutoff"), "q_omega": ("droop", "kp", "ki", "epsilon")}
 
 
@@ -49,6 +50,11 @@ class ExternalSettings:
     two_way: bool = False
     primary: PrimarySettings | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """Names the controller in a message."""
+        raise NotImplementedError
 
     def located(self, base: Path) -> Self:
         """Returns the settings with an absolute folder. Paths were written relative to `base`."""
@@ -127,6 +133,10 @@ class ProgramSettings(ExternalSettings):
     image: str | None = None
     """Under Compose, the program runs in this container image."""
 
+    @property
+    def title(self) -> str:
+        return f"program {' '.join(' '.join(self.command).split())[:80]}"
+
     def located(self, base: Path) -> Self:
         folder = Path(os.path.normpath(base.absolute() / self.folder))
         paths = [Path(os.path.normpath(folder / name)) for name in self.files]
@@ -134,7 +144,7 @@ class ProgramSettings(ExternalSettings):
             folder = Path(os.path.commonpath([path.parent for path in paths]))
         files = [str(path.relative_to(folder)) for path in paths]
         if not self.image:  # an image has files of its own, which the command may mean
-            named = (os.path.normpath(word) for word in self.command if _is_file(folder, word))
+            named = (os.path.normpath(word) for word in self._code() if _is_file(folder, word))
             files += [name for name in named if not name.startswith(("/", "../"))]
         return replace(self, folder=str(folder), files=tuple(dict.fromkeys(files)))
 
@@ -142,9 +152,13 @@ class ProgramSettings(ExternalSettings):
         return self.files
 
     def installed_files(self) -> list[Path]:
-        first = self.command[0] if "/" in self.command[0] else shutil.which(self.command[0]) or ""
-        words = (first, *self.command[1:])
+        first, *scripts = self._code()
+        words = (first if "/" in first else shutil.which(first) or "", *scripts)
         return [Path(word) for word in words if word.startswith("/") and _is_file(Path(), word)]
+
+    def _code(self) -> list[str]:
+        """Returns the program, and the arguments that are scripts. Any other might be a file that it writes."""
+        return [*self.command[:1], *(word for word in self.command[1:] if word.endswith(_SCRIPTS))]
 
     def mistakes(self) -> Mistakes:
         yield from super().mistakes()
@@ -170,7 +184,7 @@ class ProgramSettings(ExternalSettings):
                 yield f"there is no file {first} in {folder}, where it starts; build it, or correct the path"
             elif not os.access(folder / first, os.X_OK):
                 yield f"{first} is not executable; run chmod +x on it, or put its interpreter first"
-        for word in self.command:
+        for word in self._code():
             if os.path.normpath(word).startswith("../") and _is_file(folder, word):
                 yield f"{word} lies outside {folder}, so it cannot travel; set `folder` to one that holds it"
 

@@ -1,8 +1,10 @@
 """Which process speaks for each agent, and whom to blame for a silence."""
 
+import json
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from gridchorus_wire.messages import Hello
 
@@ -21,6 +23,8 @@ class Member:
     """This is the last tick whose setpoints count."""
     missed: int = 0
     retired: set[str] = field(default_factory=set)
+    controllers: list[dict[str, Any]] = field(default_factory=list)
+    """The processes that spoke for the member said that they ran these, in this order."""
 
     def retire(self) -> None:
         if self.instance:
@@ -48,12 +52,19 @@ class Participants:
                 return f"{member.title} is left over from an earlier run; restart it"
             if member.instance and not (self._wall and now - member.heard > _TAKEOVER):
                 return f"{member.title} was started twice"
-            member.instance = hello.instance
+            member.instance, said = hello.instance, _controller(hello)
+            if member.controllers[-1:] != [said]:
+                member.controllers.append(said)
         member.heard = now
         if member is self.links:
             self.stuck_on = [name for name in hello.waiting if name in self.agents]
             self.closed = max(self.closed, hello.tick - bool(hello.waiting))
         return None
+
+    def controllers(self) -> dict[str, dict[str, Any]]:
+        """Returns what each agent ran last, with any others that it ran before under `earlier`."""
+        said = {name: member.controllers for name, member in self.agents.items() if member.controllers}
+        return {name: last | ({"earlier": rest} if rest else {}) for name, (*rest, last) in said.items()}
 
     def not_joined(self, alive: Iterable[str]) -> list[str]:
         members = [self.links, *(self.agents[name] for name in alive)]
@@ -72,6 +83,15 @@ class Participants:
             f"for {self._timeout:g} s, though everybody is running and was asked again; "
             "check the broker's access rules and its limits on the rate and size of messages"
         )
+
+
+def _controller(hello: Hello) -> dict[str, Any]:
+    """Returns what an agent says that it runs. One that does not say is foreign, whatever the scenario has."""
+    try:
+        said: dict[str, Any] = json.loads(json.dumps(hello.controller, allow_nan=False))
+    except (TypeError, ValueError, RecursionError):
+        said = {}
+    return {"kind": "foreign"} | said
 
 
 def listing(titles: list[str]) -> str:
