@@ -41,6 +41,15 @@ COPY agents wire gridchorus/_deploy/follow.py /app/
 RUN python -m compileall -q --invalidation-mode unchecked-hash /app && chmod -R a+rX /app
 USER 10001:10001
 
+# The agent of a program in the user's own image. Docker fills the volume that they share from /.gridchorus.
+FROM agent AS agent-with-image
+USER 0
+RUN apt-get update && cd /tmp && apt-get download busybox-static && dpkg-deb -x busybox-static*.deb busybox \
+    && install -d -o 10001 -g 10001 /.gridchorus \
+    && install $(find busybox -type f -path '*/bin/busybox') /app/gridchorus_agents/external/serve.sh /.gridchorus \
+    && rm -rf /tmp/busybox* /var/lib/apt/lists/*
+USER 10001:10001
+
 # Plant, link emulator and dashboard.
 FROM system AS core
 ARG LAW_PACKAGES=""

@@ -60,7 +60,9 @@ class _Agent:
         self._wait = (config.window + tick) / 2 if self._wall else math.inf
 
     def hello(self, error: str = "") -> None:
-        hello = Hello(self._participant.run, self._tick, self._instance, error=error, controller=self._identity)
+        hello = Hello(
+            self._participant.run, self._tick, self._instance, error=error, controller=self._identity
+        )
         self._connection.publish(self._topics["hello"], hello)
 
     def run(self) -> None:

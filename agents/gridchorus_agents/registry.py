@@ -12,6 +12,11 @@ from types import ModuleType
 from gridchorus_agents._law import Law
 from gridchorus_wire.user_code import import_source
 
+EXTERNAL = {
+    "fmu": "gridchorus_agents.external.fmu:Fmu",
+    "program": "gridchorus_agents.external.settings:Program",
+}
+"""These stand for controllers that are not Python laws."""
 SHIPPED = {
     "droop": "gridchorus_agents._droop:Droop",
     "grid_tied": "gridchorus_agents._grid_tied:GridTied",
@@ -19,13 +24,14 @@ SHIPPED = {
     "paper": "gridchorus_agents._paper:Paper",
     "pfqv": "gridchorus_agents._pfqv:Pfqv",
     "resilient": "gridchorus_agents._resilient:Resilient",
+    **EXTERNAL,
     "transition": "gridchorus_agents._transition:Transition",
 }
 DEFINED: dict[str, type[Law]] = {}
 """Laws that exist only in this process, as one from a notebook does, by the names that `name_of` gave."""
 _UNSAVED = "<unsaved "
 ENTRY_POINTS = "gridchorus.laws"
-_COLUMNS = {"f_hz", "v_v", "p_w", "q_var", "island", "alive"}
+TRACE_COLUMNS = {"f_hz", "v_v", "p_w", "q_var", "island", "alive"}
 
 
 class LawError(Exception):
@@ -72,7 +78,7 @@ def find_law(name: str, *, for_agents: bool = False) -> type[Law]:
     for member, names in (("fields", law.fields), ("records", law.records)):
         if not (isinstance(names, tuple | list) and all(isinstance(name, str) for name in names)):
             raise LawError(f'{class_name}.{member} must be a tuple of names, like ("x",)')
-    if taken := _COLUMNS.intersection(law.records):
+    if taken := TRACE_COLUMNS.intersection(law.records):
         raise LawError(f"{class_name}.records may not have {min(taken)!r}, which the trace has already")
     return law
 

@@ -20,7 +20,7 @@ from gridchorus_wire.units import first_tick
 
 
 class Simulation:
-    """A run that is stepped tick by tick. It holds nothing but memory, so `with` is optional."""
+    """A run that is stepped tick by tick. `with` is optional, and ends its programs' processes at once."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._run, self._events = spec, SteppedRun(spec), AddedEvents(spec)
@@ -30,7 +30,7 @@ class Simulation:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        self._run.simulation.agents.close()
 
     def __repr__(self) -> str:
         state = self._run.ending[0] if self._run.ending else f"of {self._spec.duration:g} s"

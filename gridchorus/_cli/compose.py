@@ -28,7 +28,13 @@ def command(scenario: str, out: Path, changes: tuple[str, ...]) -> None:
 
     spec = load_spec(scenario, changes)
     check_start(spec)
-    write_stack(spec, out)
+    for name, digest in sorted(write_stack(spec, out)):
+        click.echo(
+            f"Note: the stack runs {name} as it is now ({digest[:19]}); write it again after a rebuild."
+            if digest
+            else f"Note: Docker has no image {name} here, so runs will not record its digest; "
+            "build or pull it, and write the stack again."
+        )
     for law in sorted(spec.laws().keys() - SHIPPED.keys()):
         if not law_file(law):
             click.echo(f"Note: the images lack law {law}; name the package that has it in LAW_PACKAGES.")

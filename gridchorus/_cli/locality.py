@@ -57,7 +57,11 @@ def command(
         raise click.ClickException(f"locality is not shown: {result.error}")
 
     rows = [
-        (found.check, "pass" if found.passed else "FAIL", f"{found.meaning}\n  {found.evidence}")
+        (
+            found.check,
+            "pass" if found.passed else "NOT CHECKED" if found.unchecked else "FAIL",
+            f"{found.meaning}\n  {found.evidence}",
+        )
         for found in result.checks
     ]
     print_table(("Check", "Result", "What a pass means, and the evidence"), rows, left=3)

@@ -1,9 +1,11 @@
 """Writes the text of compose.yaml, for current Compose and for 1.29."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
+from gridchorus._deploy.images import Image
 from gridchorus._deploy.names import AGENT_LABEL, ROLE_LABEL, agent_names
+from gridchorus_agents.external.container import DIGEST, IMAGE, LINK
 
 _POOL = 16
 """This many agents' networks may come from Docker's own address pools, which hold about 30 in all."""
@@ -22,7 +24,7 @@ x-build: &build
   args:
     BASE_IMAGE: ${{BASE_IMAGE:-debian:bookworm-slim}}
     BUILD_CA: ${{BUILD_CA:-}}
-    LAW_PACKAGES: ${{LAW_PACKAGES:-}}
+    LAW_PACKAGES: ${{LAW_PACKAGES:-}}{packages}
 
 x-confined: &confined
   cap_drop: [ALL]
@@ -96,7 +98,7 @@ services:
       SCENARIO: ${{SCENARIO:-{scenario}}}
       CLOCK: ${{CLOCK:-wall}}
       SET: ${{SET:-}}
-      DASHBOARD_PORT: {port}
+      DASHBOARD_PORT: {port}{images}
     healthcheck:
       <<: *health
       test: "grep -q ':075B 01 ' /proc/net/tcp"
@@ -117,10 +119,43 @@ _AGENT = """
     volumes: ["{name}:/seat:ro"]
     networks: [{name}]
 """
+_LOADS_LIBRARIES = '    tmpfs: ["/tmp:exec"]\n'
+
+# The program's container has no network and no credentials. It shares only its pipes with the agent's.
+_AGENT_WITH_IMAGE = """
+  {name}:
+    <<: *agent
+    build: {{<<: *build, target: agent-with-image}}
+    labels: {{{role}: agent, {label}: {agent}}}
+    environment: {environment}
+    volumes: ["{name}:/seat:ro", "program-{name}:/.gridchorus"]
+    networks: [{name}]
+
+  program-{name}:
+    <<: *confined
+    image: {image}
+    entrypoint: [/.gridchorus/busybox, sh, /.gridchorus/serve.sh]
+    user: "10001:10001"
+    network_mode: none
+    healthcheck: {{disable: true}}
+    volumes: ["program-{name}:/.gridchorus:ro"]
+    depends_on: [{name}]
+"""
 
 
-def compose_text(names: Iterable[str], scenario: str, *, colon: bool = False) -> str:
-    """Returns a file that runs `scenario` by default. `colon` says that its own path has a colon."""
+def compose_text(
+    names: Iterable[str],
+    scenario: str,
+    *,
+    colon: bool = False,
+    images: Mapping[str, Image] = {},
+    fmus: Collection[str] = (),
+) -> str:
+    """Returns a file that runs `scenario` by default. `colon` says that its own path has a colon.
+
+    The agents in `images` run their programs in those, and the agents in `fmus` run FMUs.
+    """
+    image_names = _literal(json.dumps({agent: image.name for agent, image in images.items()}))
     agents = agent_names(names)
     services = ["broker", "links", "dashboard", *agents.values()]
     text = _HEAD.format(
@@ -129,19 +164,28 @@ def compose_text(names: Iterable[str], scenario: str, *, colon: bool = False) ->
         runs_to_read=_mount("runs", colon, writable=False),
         scenarios=_mount("scenarios", colon, writable=False),
         role=ROLE_LABEL,
+        packages=" fmpy" * bool(fmus),
+        images=f"\n      IMAGES: {image_names}" * bool(images),
         port="${DASHBOARD_PORT:-8050}",
         each_network="".join(f"      - {name}\n" for name in agents.values()),
         each_volume="\n".join(f"      - {name}:/seats/{name}" for name in services),
         each_service="".join(f"      - {name}\n" for name in services),
     )
     for agent, name in agents.items():
-        text += _AGENT.format(name=name, role=ROLE_LABEL, label=AGENT_LABEL, agent=_literal(agent))
+        common = {"name": name, "role": ROLE_LABEL, "label": AGENT_LABEL, "agent": _literal(agent)}
+        if image := images.get(agent):
+            environment = _literal({LINK: "/.gridchorus", IMAGE: image.name, DIGEST: image.digest})
+            pinned = _literal(image.digest or image.name)
+            text += _AGENT_WITH_IMAGE.format(**common, environment=environment, image=pinned)
+        else:
+            text += _AGENT.format(**common) + _LOADS_LIBRARIES * (agent in fmus)
     text += "\nnetworks:\n  outside: {}\n  core: {internal: true}\n"
     for n, name in enumerate(agents.values()):
         subnet = f"${{SUBNET:-10.213}}.{n // 32}.{n % 32 * 8}/29"
         own = f', ipam: {{config: [subnet: "{subnet}"]}}' if len(agents) > _POOL else ""
         text += f"  {name}: {{internal: true{own}}}\n"
-    return text + "\nvolumes:\n" + "".join(f"  {name}: *in-memory\n" for name in services)
+    text += "\nvolumes:\n" + "".join(f"  {name}: *in-memory\n" for name in services)
+    return text + "".join(f"  program-{agents[agent]}: {{}}\n" for agent in images)
 
 
 def _mount(folder: str, colon: bool, *, writable: bool) -> str:
@@ -153,8 +197,8 @@ def _mount(folder: str, colon: bool, *, writable: bool) -> str:
     return f'"./{folder}:/app/{folder}{"" if writable else ":ro"}"'
 
 
-def _literal(text: str) -> str:
-    """Returns a YAML string that Compose will not interpolate, in ASCII so that any locale reads it."""
+def _literal(text: str | dict[str, str]) -> str:
+    """Returns YAML that Compose will not interpolate, in ASCII so that any locale reads it."""
     escaped = (
         char if char.isascii() else f"\\U{ord(char):08x}" for char in json.dumps(text, ensure_ascii=False)
     )

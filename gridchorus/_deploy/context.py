@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gridchorus._deploy.compose_file import compose_text
 from gridchorus._deploy.files import writing_into
+from gridchorus._deploy.images import Image, pinned_images
 from gridchorus._deploy.names import slug
 from gridchorus._scenario import Spec, dump_spec
 from gridchorus._scenario.portable import with_local_files, write_local_files
@@ -19,7 +20,10 @@ _BUILD_FILES = ("Dockerfile", ".dockerignore", "pyproject.toml")
 """These lie at the root of the repository, and in a wheel beside this module."""
 
 
-def write_stack(spec: Spec, out: Path) -> None:
+def write_stack(spec: Spec, out: Path) -> set[Image]:
+    """Writes the stack, and returns the images of the user's that it runs."""
+    images = pinned_images(spec)
+    fmus = [name for name, agent in spec.all_agents.items() if agent.control.law == "fmu"]
     portable, laws = with_local_files(spec)
     scenario, here = slug(spec.name) or "scenario", Path(__file__).parent
     home = here if (here / "Dockerfile").exists() else here.parent.parent
@@ -27,9 +31,10 @@ def write_stack(spec: Spec, out: Path) -> None:
     with writing_into(out):
         for name in ("runs", "scenarios"):
             (out / name).mkdir()
-        (out / "compose.yaml").write_bytes(
-            compose_text(spec.all_agents, scenario, colon=":" in str(out.resolve())).encode()
+        text = compose_text(
+            spec.all_agents, scenario, colon=":" in str(out.resolve()), images=images, fmus=fmus
         )
+        (out / "compose.yaml").write_bytes(text.encode())
         if not _PROJECT.fullmatch(name := out.resolve().name):
             project = f"{slug(name) or scenario}-{zlib.crc32(bytes(out.resolve())):08x}"
             (out / ".env").write_bytes(f"COMPOSE_PROJECT_NAME={project}\n".encode())
@@ -38,3 +43,4 @@ def write_stack(spec: Spec, out: Path) -> None:
             shutil.copyfile(home / name, out / name)
         for package in ("gridchorus", *(f"{part}/gridchorus_{part}" for part in _PARTS)):
             shutil.copytree(str(files(Path(package).name)), out / package, ignore=unwanted)
+    return set(images.values())

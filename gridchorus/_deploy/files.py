@@ -39,7 +39,9 @@ def peer_folders(spec: Spec, participants: Mapping[str, ParticipantConfig[Any]])
         own = {file.name: sources[file.name]} if (file := law_file(law)) else {}
         config: AgentConfig = participant.config
         if isinstance(settings := portable.all_agents[agent].control.settings, ExternalSettings):
-            names = (f"{settings.folder}/{name}" for name in spec.all_agents[agent].control.settings.every_file())
+            names = (
+                f"{settings.folder}/{name}" for name in spec.all_agents[agent].control.settings.every_file()
+            )
             own = {name: sources[name] for name in names}
             config = replace(config, settings=config.settings | {"folder": settings.folder})
         site = replace(config.site, preset={**released_names(config.site.preset), **config.site.preset})

@@ -4,6 +4,7 @@ It makes the credentials and hands every other container its files, through a vo
 only the two of them mount. See `follow` for the other side.
 """
 
+import json
 import os
 import shlex
 import shutil
@@ -77,6 +78,7 @@ def _withdraw(folders: Iterable[Path]) -> None:
 
 
 def _chosen() -> tuple["Spec", "Clock"]:
+    from gridchorus._deploy.images import image_names
     from gridchorus._running.plan import check_start
     from gridchorus._scenario import load_spec, notes
     from gridchorus_plant.process.participants import listing
@@ -95,6 +97,12 @@ def _chosen() -> tuple["Spec", "Clock"]:
         raise InputError(
             f"this stack has no container for {listing(missing)} of scenario {spec.name}; "
             "write a stack that has, with: gridchorus compose SCENARIO --out DIR"
+        )
+    images = json.loads(os.environ.get("IMAGES", "{}"))
+    if misplaced := [agent for agent, image in image_names(spec).items() if image != images.get(agent)]:
+        raise InputError(
+            f"this stack was written with another `image` for {listing(misplaced)}; "
+            "write it again, with: gridchorus compose SCENARIO --out DIR"
         )
     for note in notes(spec):
         print(f"Note: {note}", file=sys.stderr)

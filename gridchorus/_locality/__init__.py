@@ -21,10 +21,16 @@ class Finding:
     problems: list[str]
     limits: list[str] = field(default_factory=list)
     """These sentences say what the check could not show in this run."""
+    complete: bool = True
+    """This is false if the check could not be made for some agents. It then neither passes nor fails."""
 
     @property
     def passed(self) -> bool:
-        return not self.problems
+        return self.complete and not self.problems
+
+    @property
+    def unchecked(self) -> bool:
+        return not (self.complete or self.problems)
 
     @property
     def meaning(self) -> str:

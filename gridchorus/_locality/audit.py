@@ -1,7 +1,7 @@
 """Runs a scenario once over MQTT, and makes the checks."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from gridchorus._locality.access import check_access
 from gridchorus._locality.causality import Causality
 from gridchorus._locality.graph import Graph
 from gridchorus._locality.isolation import check_isolation
+from gridchorus._locality.programs import check_confinement
 from gridchorus._locality.recording import Recorder, Recording
 from gridchorus._locality.replay import Replay
 from gridchorus._locality.result import Locality
@@ -21,6 +22,8 @@ from gridchorus._running.brokers import PRIVATE
 from gridchorus._running.execute import execute
 from gridchorus._running.plan import make_plan
 from gridchorus._scenario.model import Spec
+from gridchorus_agents.controller import AgentConfig
+from gridchorus_agents.registry import EXTERNAL
 from gridchorus_wire.participant import Failure
 from gridchorus_wire.scratch import scratch_folder
 
@@ -63,7 +66,7 @@ def _checked(result: Locality, spec: Spec, broker: str, progress: Callable[[int]
         lambda: check_access(broker, plan.links),
         lambda: check_traffic(recording, graph, fields, plan.links.clocks),
         replay.check,
-        lambda: check_isolation(replay.touched, began, replay.without),
+        lambda: _isolation(replay, plan.agents, began),
         causality.check,
     )
     findings = []
@@ -73,6 +76,20 @@ def _checked(result: Locality, spec: Spec, broker: str, progress: Callable[[int]
     linked = {edge: 0 for tick in graph.changes for edge in graph.at(tick)}
     heard = linked | count_deliveries(recording)
     return replace(result, checks=findings, heard=heard, spreads=causality.spreads, notes=notes)
+
+
+def _isolation(replay: Replay, agents: Mapping[str, AgentConfig], began: float) -> Finding:
+    programs = {name: agents[name] for name in replay.touched if agents[name].law in EXTERNAL}
+    watched = {name: touches for name, touches in replay.touched.items() if name not in programs}
+    found = [check_isolation(watched, began, replay.without)] if watched or not programs else []
+    found += [check_confinement(programs, replay.failed, began)] if programs else []
+    return Finding(
+        "Isolation",
+        "; ".join(one.evidence for one in found),
+        [problem for one in found for problem in one.problems],
+        [limit for one in found for limit in one.limits],
+        all(one.complete for one in found),
+    )
 
 
 def record(spec: Spec, broker: str, progress: Callable[[int], None]) -> tuple[Recording, list[str]]:

@@ -43,7 +43,11 @@ class Findings:
         """Returns the outcome as one sentence."""
         if self.error:
             return f"No check was made: {self.error}"
-        failed = ", ".join(found.check for found in self.checks if not found.passed)
+        failed = ", ".join(found.check for found in self.checks if found.problems)
+        if not failed and (unchecked := [found.check for found in self.checks if found.unchecked]):
+            return (
+                f"No check failed, but side channels were not checked: {', '.join(unchecked)} is not shown."
+            )
         return "All five checks passed." if self.passed else f"Failed: {failed}."
 
     @property

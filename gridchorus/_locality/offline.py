@@ -13,13 +13,14 @@ import msgspec
 from msgspec import Struct
 
 import gridchorus_wire.tamper  # noqa: F401 (this registers every event on links)
+from gridchorus._locality.programs import confined_controller
 from gridchorus._locality.watch import watch
 from gridchorus._locality.watch.log import Touch, read_log
 from gridchorus._simulation.agents import Agents
 from gridchorus_agents.controller import AgentConfig
 from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.private_code import PrivateCode
-from gridchorus_agents.registry import LawError, locate
+from gridchorus_agents.registry import EXTERNAL, LawError, locate
 from gridchorus_broker.links import LinksConfig
 from gridchorus_wire.child import Child
 from gridchorus_wire.events import event_from_data
@@ -89,12 +90,15 @@ def run_offline(job: Job, patience: float, touched: list[Touch] | None = None) -
         return msgspec.msgpack.decode(file.with_name("outputs").read_bytes(), type=Outputs)
 
 
-def _alone(job: Job) -> Outputs:
-    ((name, config),) = job.agents.items()
-    controller, outputs = controller_for(config), {}
+def _alone(job: Job, folder: Path) -> Outputs:
+    """Replays one agent. A Python law runs in this process, which is watched. A program is confined."""
+    ((name, config),), outputs = job.agents.items(), {}
+    external = config.law in EXTERNAL
+    controller = confined_controller(config, folder / "home") if external else controller_for(config)
     for sample in job.samples[name]:
         outputs[2 * sample.tick] = bits(*controller.tell(sample.measurement, sample.epoch, sample.settings))
         outputs[2 * sample.tick + 1] = bits(*controller.act(job.inboxes[sample.tick]))
+    controller.close()
     return {name: outputs}
 
 
@@ -116,16 +120,15 @@ def _together(job: Job, links: LinksConfig) -> Outputs:
         events = [event for _, _, event in timeline.due(tick)]
         for name, reply in agents.play(tick, measurements, epochs, events, settings).items():
             outputs[name][2 * tick], outputs[name][2 * tick + 1] = bits(*agents.told[name]), bits(*reply)
+    agents.close()
     return outputs
 
 
-def _keep_apart(job: Job, log: Path) -> None:
-    """Sets up what the isolation check rests on, for the one agent of this process.
-
-    This is the one place in `locality` that depends on the kind of controller. A Python law runs in this very
-    process, which is watched. A kind that starts a program has to confine or watch that program instead.
-    """
+def _watch_law(job: Job, log: Path) -> None:
+    """Watches this process, if its one agent is a Python law."""
     ((name, config),) = job.agents.items()
+    if config.law in EXTERNAL:
+        return
     job.agents[name] = config = replace(config, law=locate(config.law))
     watch(log, config.law.rpartition(":")[0], set(job.hidden))
 
@@ -135,10 +138,12 @@ def _main(file: Path) -> None:
     sys.stdout = sys.stderr  # a law's prints have been seen once already
     with file.with_name("outputs").open("wb") as outputs:
         if not job.links:
-            _keep_apart(job, file.with_name("touched"))
+            _watch_law(job, file.with_name("touched"))
         watch_lifeline(lambda: os._exit(1))
         try:
-            outputs.write(msgspec.msgpack.encode(_together(job, job.links) if job.links else _alone(job)))
+            outputs.write(
+                msgspec.msgpack.encode(_together(job, job.links) if job.links else _alone(job, file.parent))
+            )
         except LawError as error:
             sys.exit(" ".join(str(error).split()))
 

@@ -55,13 +55,14 @@ def _body(result: Findings) -> Html:
 
 
 def _check(found: Finding) -> Html:
+    word = "Passed" if found.passed else "Not checked" if found.unchecked else "Failed"
     problems = found.problems[:_PROBLEMS]
     if more := len(found.problems) - len(problems):
         problems.append(f"and {more:,} more")
     return tag(
         "tr",
         tag("td", found.check),
-        tag("td", tag("b", "Passed", kind="good") if found.passed else tag("b", "Failed", kind="bad")),
+        tag("td", tag("b", word, kind="good" if found.passed else "bad")),
         tag(
             "td",
             tag("p", found.meaning),

@@ -9,7 +9,7 @@ import os
 import platform
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,13 +17,14 @@ import msgspec
 
 import gridchorus_agents
 import gridchorus_wire
-from gridchorus._locality import confine
+from gridchorus._locality import Finding, confine
 from gridchorus._locality.watch.call_table import ARCHITECTURES, calls_on
 from gridchorus_agents.controller import AgentConfig, Controller
 from gridchorus_agents.external.controller import ExternalController
 from gridchorus_agents.external.settings import ExternalSettings, ProgramSettings
 from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.registry import find_law
+from gridchorus_plant.process.participants import listing
 
 _SYSTEM = ("/bin", "/etc", "/lib", "/lib32", "/lib64", "/nix/store", "/sbin", "/usr")
 _MACHINE = ("/dev/random", "/dev/urandom", "/dev/zero", "/proc/cpuinfo", "/proc/self", "/sys/devices/system")
@@ -57,14 +58,40 @@ def confined_controller(config: AgentConfig, home: Path) -> Controller:
     return controller
 
 
-def changed_own_files(config: AgentConfig, began: float) -> list[Path]:
+def check_confinement(configs: Mapping[str, AgentConfig], failed: Collection[str], began: float) -> Finding:
+    """Judges the agents with programs or FMUs, of which those in `failed` did not repeat their outputs."""
+    if not can_confine():
+        limit = (
+            f"Side channels of {listing(list(configs))} were not checked: "
+            "keeping a program or an FMU apart needs Linux 5.13 or later with Landlock."
+        )
+        return Finding("Isolation", f"{len(configs)} agents not confined", [], [limit], complete=False)
+    problems = [
+        f"{name} did not repeat its outputs when it could reach only its `files` and the installed software"
+        for name in configs
+        if name in failed
+    ]
+    problems += [
+        f"{name} has the file {path}, which has changed since the run began"
+        for name, config in configs.items()
+        for path in _changed_own_files(config, began)
+    ]
+    evidence = f"{len(configs)} agents replayed under Landlock, with no socket and no shared file"
+    if not problems and (path := next(_changed_installed_files(configs, began), None)):
+        limit = f"Side channels through {path} were not checked: programs may read it, and it has changed."
+        return Finding("Isolation", evidence, [], [limit], complete=False)
+    limit = "A confined program can still see that a file exists, and its size and times."
+    return Finding("Isolation", evidence, problems, [] if problems else [limit])
+
+
+def _changed_own_files(config: AgentConfig, began: float) -> list[Path]:
     """Returns the controller's files that have changed since `began`, and so may carry word from others."""
     settings = _settings(config)
     files = (*settings.every_file().values(), *settings.installed_files())
     return [path for path in files if _changed(str(path), began)]
 
 
-def changed_installed_files(configs: Mapping[str, AgentConfig], began: float) -> Iterator[str]:
+def _changed_installed_files(configs: Mapping[str, AgentConfig], began: float) -> Iterator[str]:
     """Yields the files that a confined program may read, and that it could have written since `began`."""
     places = {place.resolve() for config in configs.values() for place in _installed(_settings(config))}
     for place in sorted(places):

@@ -29,6 +29,8 @@ class Replay:
         self._recording, self._agents, self._patience = recording, agents, patience
         self.touched: dict[str, list[Touch]] = {name: [] for name, turns in recording.turns.items() if turns}
         """Once `check` has run, this has what each agent touched outside its process."""
+        self.failed: set[str] = set()
+        """Once `check` has run, this has the agents that did not repeat their outputs."""
 
     def check(self) -> Finding:
         problems, processes, compared = [], 0, 0
@@ -39,9 +41,11 @@ class Replay:
                     outputs = run_offline(self._job(name, life), self._patience, self.touched[name])[name]
                 except Failure as error:
                     problems.append(f"{name} cannot run alone: {error}")
+                    self.failed.add(name)
                     continue
                 compared += len(outputs)
                 if (step := first_difference(recorded_outputs(life), outputs)) is not None:
+                    self.failed.add(name)
                     problems.append(
                         f"alone, {name} did not repeat its {describe_step(step)}; "
                         "it depends on something besides its measurements and inbox"

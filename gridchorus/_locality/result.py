@@ -65,7 +65,10 @@ class Locality(Findings):
                 f"{self.scenario}: {found.check}",
                 0.0,
                 "completed",
-                [_encodable(problem) for problem in found.problems[:_PROBLEMS]],
+                [
+                    _encodable(problem)
+                    for problem in (found.limits if found.unchecked else found.problems[:_PROBLEMS])
+                ],
                 [_encodable(limit) for limit in (*self.notes, *found.limits)],
             )
             for found in self.checks

@@ -1,20 +1,23 @@
 """Carries out one run, from scenario to finished folder."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from gridchorus._errors import InputError
-from gridchorus._results.folder import make_folder
+from gridchorus._results.folder import LOGS, make_folder
 from gridchorus._running import start_plant
 from gridchorus._running.brokers import check_choice
 from gridchorus._running.launcher import Launcher, Observer, Verdict
 from gridchorus._running.plan import make_plan
 from gridchorus._scenario.model import Spec
+from gridchorus_agents.external.log import flood_in
 from gridchorus_agents.registry import DEFINED
-from gridchorus_wire.child import Child
+from gridchorus_wire.child import Child, path_for_child
 from gridchorus_wire.participant import Clock, Failure
+from gridchorus_wire.topics import escape
 
 if TYPE_CHECKING:
     from gridchorus._results.store import FolderStore
@@ -51,7 +54,9 @@ def execute(
     check_choice(broker, ca)
     plan = make_plan(spec)
     folder = make_folder(spec, out, force)
-    verdict = Verdict()
+    logs = {name: folder / LOGS / f"agent-{escape(name)}.log" for name in plan.agents}
+    agents = {name: replace(own, log=path_for_child(logs[name])) for name, own in plan.agents.items()}
+    plan, verdict = replace(plan, agents=agents), Verdict()
     if transport == "mqtt":
         verdict = Launcher(plant or start_plant(), folder, clock, progress).run(plan, broker, ca, observers)
     else:
@@ -67,6 +72,7 @@ def execute(
     from gridchorus._results.finish import finish
     from gridchorus._running.rest import review_rest, stored_scenario
 
+    verdict.incidents += filter(None, map(flood_in, logs.values()))
     facts = {"clock": clock, "transport": transport, **verdict.facts}
     review = partial(
         review_rest,

@@ -5,7 +5,7 @@ import json
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -76,6 +76,8 @@ class SteppedRun:
         summary |= json.loads(json.dumps(plant.summary())) | {"sent": dict(recording.traffic_log.sent)}
         summary |= {"clock": "virtual", "transport": "memory", "timing": {"elapsed_s": self._elapsed}}
         summary |= {"notes": list(plant.config.notes)}  # with their kinds
+        with suppress(LawError):  # a program whose files have gone never ran
+            summary |= {"controllers": self.simulation.agents.identities()}
         last = [] if self._early_end or len(recording.rows) > plant.tick else [plant.readout.row(plant.time)]
         rows = {"trace": recording.rows + last, "buses": recording.bus_rows, "waveforms": recording.waveforms}
         tables = {name: Table(f"the {name}", header, rows[name]) for name, header in headers(plant).items()}
@@ -97,6 +99,8 @@ class SteppedRun:
             raise
         finally:
             self._elapsed += time.monotonic() - began
+            if self.ending:
+                self.simulation.agents.close()
 
 
 def simulate(spec: Spec) -> Store:

@@ -10,7 +10,8 @@ from gridchorus._scenario.model import Agent, Spec
 from gridchorus._scenario.primary_checks import primary_mistakes
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents import Law
-from gridchorus_agents.registry import SHIPPED, describe
+from gridchorus_agents.external.settings import ExternalSettings, Mistakes
+from gridchorus_agents.registry import EXTERNAL, SHIPPED, describe
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_wire.communication import Edge, directions, edges_of
@@ -56,7 +57,7 @@ def placement_findings(spec: Spec, laws: Laws) -> Findings:
                 suited = noun in law.devices
             else:
                 suited = takes_setpoints or law.primary.__func__ is Law.primary.__func__  # type: ignore[attr-defined]
-            if not suited:
+            if not (suited or agent.control.law in EXTERNAL):
                 wanted = " or ".join(map(_a_device, law.devices or ["cig"]))
                 text = f"law {law.__name__} is for an agent with {wanted}, and {name} has {_a_device(noun)}"
                 yield (*spec.path_of(name), "control", "law"), f"{text}; choose another law or device"
@@ -75,6 +76,8 @@ def law_findings(spec: Spec, laws: Laws) -> Findings:
                 for agent, key, text in _problems(spec, law, group):
                     yield (*spec.path_of(agent), "control", *key.split(".")), text
                 for agent, settings in group.items():
+                    for key, text in _misfits(spec, agent, settings) if name in EXTERNAL else ():
+                        yield (*spec.path_of(agent), "control", *key.split(".")), text
                     cig = spec.cigs.get(agent) if law.devices is None or "cig" in law.devices else None
                     rating = cig.rating if cig else 1.0
                     mistakes = (
@@ -88,6 +91,19 @@ def law_findings(spec: Spec, laws: Laws) -> Findings:
             except Exception as error:
                 path = (*spec.path_of(next(iter(group))), "control", "law")
                 yield path, f"the law's own check of its settings failed: {_inside(error)}"
+
+
+def _misfits(spec: Spec, agent: str, settings: ExternalSettings) -> Mistakes:
+    """Yields the ways in which a program or an FMU does not fit its agent's device."""
+    if cig := spec.cigs.get(agent):
+        yield from settings.agent_mistakes(list(cig.readings()), SETPOINTS)
+        return
+    if settings.primary:
+        yield "primary", "only a CIG has a primary control; delete this"
+    if not (key := spec.agents[agent].device):
+        yield from settings.agent_mistakes((), ())
+    elif device := spec.grid.devices()[key[0]].get(key[1]):
+        yield from settings.agent_mistakes(list(device.readings()), list(device.commands(spec.grid)))
 
 
 def _problems(spec: Spec, law: type[Law], group: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
@@ -149,6 +165,9 @@ def set_control_findings(spec: Spec) -> Findings:
 def changed_mistakes(spec: Spec, laws: Laws, agent: str, changes: Mapping[str, Any]) -> Iterator[str]:
     control = spec.all_agents[agent].control
     law = laws[control.law]
+    if control.law in EXTERNAL and (wrong := list(control.settings.change_mistakes(changes.get(agent, {})))):
+        yield from wrong
+        return
     group = {
         name: one.control.settings for name, one in spec.all_agents.items() if one.control.law == control.law
     }
@@ -171,23 +190,23 @@ def neighbour_findings(spec: Spec, laws: Laws) -> Findings:
     agents, edges = spec.all_agents, set(spec.communication.edges)
     for path, ((a, b), *_) in links.items():
         for name in (a, b) if (b, a) not in edges and {a, b} <= agents.keys() else ():
-            if laws[law := agents[name].control.law].two_way:
-                text = f"law {law} needs both directions of each link"
+            if (control := agents[name].control).declared.two_way:
+                text = f"law {control.law} needs both directions of each link"
                 yield path, f"{text}; write [{a}, {b}], or choose another law"
     for index, event in enumerate(spec.events):
         with suppress(Unreadable):
             if isinstance(event, SwitchLink) and event.do == "add_link":
                 links["events", index, "link"] = directions(event.link, event.one_way)
     for path, both in links.items():
-        causes = (_misunderstanding(spec, laws, *edge) for edge in both if {*edge} <= agents.keys())
+        causes = (_misunderstanding(spec, *edge) for edge in both if {*edge} <= agents.keys())
         if cause := next(filter(None, causes), None):
             yield path, cause
 
 
-def _misunderstanding(spec: Spec, laws: Laws, sender: str, receiver: str) -> str | None:
-    names = [(end, spec.all_agents[end].control.law) for end in (sender, receiver)]
-    (sent, _), (own, needs) = ((laws[law].fields, laws[law].needs) for _, law in names)
-    a, b = (f"{end} ({law} sends {', '.join(laws[law].fields) or 'nothing'})" for end, law in names)
+def _misunderstanding(spec: Spec, sender: str, receiver: str) -> str | None:
+    ends = [(end, spec.all_agents[end].control) for end in (sender, receiver)]
+    (sent, _), (own, needs) = ((one.declared.fields, one.declared.needs) for _, one in ends)
+    a, b = (f"{end} ({one.law} sends {', '.join(one.declared.fields) or 'nothing'})" for end, one in ends)
     if needs is None and set(sent) != set(own):
         remedy = f"give them one law, remove the link, or let the law of {receiver} say what it `needs`"
         return f"{a} and {b} cannot understand each other; {remedy}"

@@ -10,6 +10,8 @@ from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.model import Agent
 from gridchorus._scenario.reader import Partial, Reader
 from gridchorus._scenario.shapes import Shape, settings_of
+from gridchorus._scenario.tree import Patch
+from gridchorus_agents.external.settings import ExternalSettings
 from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.settings import Grid, further_sections
 from gridchorus_wire.mistakes import KeyPath
@@ -52,6 +54,20 @@ def read_changes(reader: Reader, kind: type, stack: Stack, path: KeyPath) -> Any
         else:
             changes[key] = reader.read(shape, nodes, (*path, key))
     return reader.failed if reader.problems.count > before else msgspec.to_builtins(changes, str_keys=True)
+
+
+def read_external_changes(reader: Reader, stack: Stack, path: KeyPath) -> Any:
+    """Reads changes to the `settings` of a program or an FMU. That key itself may be left out."""
+    changes = reader.read(Shape(dict, (str, Any)), stack, path)
+    return changes if changes is reader.failed or changes.keys() == {"settings"} else {"settings": changes}
+
+
+def located(settings: ExternalSettings, stack: Stack) -> ExternalSettings:
+    """Returns the settings of a program or an FMU, with its paths taken from the file that gave them."""
+    written = (layers.given(stack, key) for key in ("folder", "files", "file", "command"))
+    nodes = next(filter(None, written))
+    whole = [node for node in nodes if not isinstance(node.value, Patch)] or nodes
+    return settings.located(whole[-1].layer.folder)
 
 
 def _with(read: Any, **values: Any) -> Any:

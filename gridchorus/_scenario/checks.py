@@ -23,7 +23,6 @@ from gridchorus._scenario.primary_checks import too_fast
 from gridchorus._scenario.reader import Unreadable
 from gridchorus._scenario.source_checks import source_findings
 from gridchorus_agents import Law
-from gridchorus_agents.registry import find_law
 from gridchorus_wire.graphs import parts
 from gridchorus_wire.mistakes import Finding, KeyPath, below, quote, unknown
 from gridchorus_wire.units import exact, first_tick
@@ -109,7 +108,7 @@ def _cigs(spec: Spec) -> Iterator[Finding]:
         with suppress(Unreadable):
             yield from below(("cigs", name, "limits"), cig.limits.check())
         with suppress(Unreadable):
-            if cig.battery and "charge" in find_law(cig.control.law).records:
+            if cig.battery and "charge" in cig.control.declared.records:
                 yield ("cigs", name, "battery"), "its law records `charge` too; rename that in the law"
 
 
@@ -139,7 +138,7 @@ def _columns(spec: Spec) -> Iterator[Finding]:
                 if name in owners:
                     yield path, f"a {owners[name]} has this name, and so would their columns; rename one"
                 elif name in spec.agents:
-                    for record in device.columns().keys() & find_law(spec.agents[name].control.law).records:
+                    for record in device.columns().keys() & spec.agents[name].control.declared.records:
                         yield path, f"the agent of this name records `{record}` too; rename one"
                 owners[name] = device.noun
 

@@ -11,7 +11,8 @@ from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.stress import Stress
 from gridchorus_agents import Law
-from gridchorus_agents.registry import find_law
+from gridchorus_agents.external.settings import ExternalSettings
+from gridchorus_agents.registry import EXTERNAL, find_law
 from gridchorus_plant.devices.inverter import Inverter
 from gridchorus_plant.settings import Grid, Record
 from gridchorus_plant.state import DeviceProfile, Key, State
@@ -30,6 +31,12 @@ class Control:
     """The law is a shipped name, an entry point, `module:Class`, or `/absolute/file.py:Class`."""
     settings: Any
     """The settings are an instance of the law's `Settings`."""
+
+    @property
+    def declared(self) -> type[Law] | ExternalSettings:
+        """Returns what has the controller's `fields`, `needs`, `records` and `two_way`."""
+        declared: type[Law] | ExternalSettings = self.settings if self.law in EXTERNAL else find_law(self.law)
+        return declared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +104,7 @@ class Spec:
 
     def fields_of(self, agent: str) -> tuple[str, ...]:
         """Returns the fields that an agent sends."""
-        return find_law(self.all_agents[agent].control.law).fields
+        return self.all_agents[agent].control.declared.fields
 
     def with_controls(self, changed: Callable[[str, Control], Control]) -> Self:
         """Returns the scenario with each agent's control replaced by `changed(name, control)`."""

@@ -10,7 +10,13 @@ from typing import Any, Literal, Union
 
 from gridchorus._scenario import layers, limits
 from gridchorus._scenario.agent_checks import set_control_findings
-from gridchorus._scenario.agent_reading import read_agent, read_changes, read_grid
+from gridchorus._scenario.agent_reading import (
+    located,
+    read_agent,
+    read_changes,
+    read_external_changes,
+    read_grid,
+)
 from gridchorus._scenario.checks import findings
 from gridchorus._scenario.event_checks import event_findings
 from gridchorus._scenario.expectations import Expectation, Measure, measure_unit
@@ -24,7 +30,8 @@ from gridchorus._scenario.shapes import Setting, Shape, keys_within, settings_of
 from gridchorus._scenario.stress import Stress
 from gridchorus._scenario.tree import Layer, Node, from_python, share
 from gridchorus_agents import Law
-from gridchorus_agents.registry import SHIPPED, LawError, find_law, law_file
+from gridchorus_agents.external.settings import ExternalLaw
+from gridchorus_agents.registry import EXTERNAL, SHIPPED, LawError, find_law, law_file
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import KINDS, PrimaryChoice
 from gridchorus_plant.devices.line import Line
@@ -188,6 +195,8 @@ class _ScenarioReader(Reader):
 
         def read(setting: Setting, nodes: Stack) -> Any:
             below = (*path, setting.name.removesuffix("_"))
+            if setting.name == "settings" and law and issubclass(law, ExternalLaw):
+                return read_external_changes(self, nodes, below)
             if setting.name == "settings" and law:
                 return read_changes(self, law.Settings, nodes, below)
             return self.read(setting.shape, nodes, below)
@@ -275,6 +284,8 @@ class _ScenarioReader(Reader):
         before = self.problems.count
         settings = super().record(self.laws[name].Settings, stack, path, also=("law",))
         self.change = None
+        if name in EXTERNAL and self.problems.count == before:
+            settings = located(settings, stack)
         return Control(name, settings) if self.problems.count == before else Partial(Control, {"law": name})
 
     def load(self, name: str) -> str | None:

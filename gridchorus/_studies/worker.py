@@ -19,6 +19,7 @@ from gridchorus._results.store import Store
 from gridchorus._running.rest import review_rest
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, load_spec
+from gridchorus._scenario.portable import write_local_files
 from gridchorus._studies.tasks import Outcome, Row, Task, installed_code
 from gridchorus_wire.notes import one_of_each_kind
 from gridchorus_wire.participant import Failure
@@ -83,8 +84,7 @@ class _Job(threading.Thread):
             self.outcome = error
 
     def _load(self) -> Spec:
-        for file, content in (self._task.files | {"scenario.yaml": self._task.scenario.encode()}).items():
-            (self._folder / file).write_bytes(content)
+        write_local_files(self._folder, self._task.files | {"scenario.yaml": self._task.scenario.encode()})
         try:
             spec = load_spec(self._folder / "scenario.yaml")
         except InputError as error:
@@ -105,9 +105,11 @@ class _Job(threading.Thread):
         if task.branch is not None:
             run.run_to(task.branch)
             _branches.clear()
-            # A law that holds what cannot be copied starts anew each time.
-            with contextlib.suppress(TypeError):
-                _branches[key] = spec, run.copy(), self.origin
+            # A law that holds what cannot be copied, however it says so, starts anew each time. So does a
+            # program, whose copy would have to go through all of its ticks again anyway.
+            with contextlib.suppress(Exception):
+                if not run.simulation.agents.has_processes:
+                    _branches[key] = spec, run.copy(), self.origin
         return spec, run
 
     def _simulate(self) -> Outcome:

@@ -10,7 +10,7 @@ import shlex
 import shutil
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from gridchorus_agents.controller import Breach
@@ -20,6 +20,15 @@ from gridchorus_agents.external.settings import ProgramSettings
 LINK, IMAGE, DIGEST = "GRIDCHORUS_LINK", "GRIDCHORUS_IMAGE", "GRIDCHORUS_IMAGE_DIGEST"
 """These variables of the agent's container give the shared folder, and the image that runs beside it."""
 _CONTAINER_START = 30.0
+_EXEC = """\
+case $1 in */*) exec "$@" ;; esac
+name=$1 IFS=:
+shift
+for folder in $PATH; do [ -x "$folder/$name" ] && exec "$folder/$name" "$@"; done
+echo "the image has no $name on its PATH" >&2
+exit 127
+"""
+"""This searches the PATH itself, since BusyBox would prefer a command of its own to the image's."""
 
 
 def start_in_container(program: ProgramSettings, link: Path, cleanup: ExitStack) -> Pipes:
@@ -30,8 +39,8 @@ def start_in_container(program: ProgramSettings, link: Path, cleanup: ExitStack)
     for name, path in program.every_file().items():
         (life / "files" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, life / "files" / name)
-    enter = f"cd {shlex.quote(str(life / 'files'))} && " if program.files else ""
-    (life / "start").write_text(f"{enter}exec {shlex.join(program.command)}\n", encoding="utf-8")
+    enter = f"cd {shlex.quote(str(life / 'files'))}\n" if program.files else ""
+    (life / "start").write_text(f"{enter}set -- {shlex.join(program.command)}\n{_EXEC}", encoding="utf-8")
 
     def pipe(name: str, mode: int) -> int:
         os.mkfifo(life / name)
@@ -47,10 +56,12 @@ def start_in_container(program: ProgramSettings, link: Path, cleanup: ExitStack)
 
 
 def _request(pipe: Path, life: Path) -> None:
+    with suppress(FileExistsError):
+        os.mkfifo(pipe)
     deadline = time.monotonic() + _CONTAINER_START
     while time.monotonic() < deadline:
         try:
-            with open(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK), "w") as requests:
+            with os.fdopen(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK), "w") as requests:
                 requests.write(f"{life}\n")
             return
         except OSError as error:

@@ -44,7 +44,9 @@ class ExternalController(Controller):
         self.wrapper: Sequence[str] = ()
         """This command is put before the controller's own, as `locality` does to confine it."""
 
-    def _start_here(self, command: Sequence[str], environment: Mapping[str, str], cleanup: ExitStack) -> Pipes:
+    def _start_here(
+        self, command: Sequence[str], environment: Mapping[str, str], cleanup: ExitStack
+    ) -> Pipes:
         return start_here([*self.wrapper, *command], self._declaration.folder, environment, cleanup)
 
     def _launch(self, cleanup: ExitStack) -> Pipes:
@@ -197,7 +199,9 @@ def _numbers(values: object, where: str) -> Values:
         raise Breach(f"`{where}` must be an object with numbers, and is {quoted(_encode(values))}")
     for name, value in values.items():
         if value is None:
-            raise Breach(f"it produced null, which is how JSON writes NaN or infinity, for {name!r} in `{where}`")
+            raise Breach(
+                f"it produced null, which is how JSON writes NaN or infinity, for {name!r} in `{where}`"
+            )
         if type(value) is not float:
             if not isinstance(value, int):
                 raise Breach(f"{name!r} in `{where}` must be a number, and is {quoted(_encode(value))}")

@@ -28,7 +28,7 @@ class FmuSettings(ExternalSettings):
     variables: dict[str, str] = field(default_factory=dict)
     """Where the FMU has another name for a signal, that name stands here under the signal's."""
     neighbours: tuple[str, ...] = ()
-    """These take the inputs `n1_`, `n2_` and so on. Any others follow, in the order of their first messages."""
+    """These take the inputs `n1_`, `n2_` and so on. Others follow, in the order of their first messages."""
     silence: Period = 1.0
     """A neighbour is left out once its newest message is this old."""
 
@@ -129,7 +129,10 @@ class FmuSettings(ExternalSettings):
             if not _takes(one, 0):
                 yield "file", f"the FMU's {one.name} is not a single number, as a signal must be"
             elif units and unit and unit not in units:
-                yield "file", f"the FMU's {one.name} is in {unit}, and {signal} in {units[0]}; convert it there"
+                yield (
+                    "file",
+                    f"the FMU's {one.name} is in {unit}, and {signal} in {units[0]}; convert it there",
+                )
         for signal, name in self.variables.items():
             if name not in {one.name for _, one in used}:
                 yield f"variables.{signal}", f"{signal} is no signal that {name} can carry here; correct it"

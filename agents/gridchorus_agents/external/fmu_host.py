@@ -36,7 +36,9 @@ class Host:
         self._fields = {name: settings.output(f"tell_{name}", name) for name in settings.fields}
         self._records = {name: settings.output(name) for name in settings.records}
         self._commands = {name: one for name in commands if (one := settings.output(f"{name}_set"))}
-        self._slots = max((int(slot[1]) for name, _ in self._inputs if (slot := SLOT.fullmatch(name))), default=0)
+        self._slots = max(
+            (int(slot[1]) for name, _ in self._inputs if (slot := SLOT.fullmatch(name))), default=0
+        )
         self._newest: dict[str, Any] = dict.fromkeys(settings.neighbours)
         self._steps = 0
 

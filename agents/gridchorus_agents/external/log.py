@@ -22,7 +22,9 @@ class Log:
         text = data.decode(errors="replace")
         if self._size > LIMIT:
             words = text.strip()[-100:].rpartition("\n")[2]
-            text += f"\nagent {self._agent} {FLOODED} by tick {self.tick}, with {words!r}; the log ends there\n"
+            text += (
+                f"\nagent {self._agent} {FLOODED} by tick {self.tick}, with {words!r}; the log ends there\n"
+            )
         with suppress(OSError, UnicodeError):  # a log that cannot be written must not end the run
             if self._file:
                 Path(self._file).parent.mkdir(exist_ok=True)

@@ -1,7 +1,8 @@
 # `busybox sh serve.sh` is the first process in the container of a user's image. See container.py.
-# The image need have no shell, so only the built-in commands of a static BusyBox are used.
+# The image need have no shell, so a static BusyBox is all that this uses.
 link=${0%/*}
 trap exit INT TERM
+until [ -p "$link/next" ]; do "$link/busybox" sleep 0.1; done
 exec 3<>"$link/next"
 while read -r life <&3; do
     (

@@ -1,6 +1,7 @@
 """What a scenario says of a controller that is not a Python law, and `law: program` itself."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -157,7 +158,7 @@ class ProgramSettings(ExternalSettings):
         return [Path(word) for word in words if word.startswith("/") and _is_file(Path(), word)]
 
     def _code(self) -> list[str]:
-        """Returns the program, and the arguments that are scripts. Any other might be a file that it writes."""
+        """Returns the program, and arguments that are scripts. Any other may be a file that it writes."""
         return [*self.command[:1], *(word for word in self.command[1:] if word.endswith(_SCRIPTS))]
 
     def mistakes(self) -> Mistakes:
@@ -166,11 +167,19 @@ class ProgramSettings(ExternalSettings):
         if not folder.is_dir():
             yield "folder", f"there is no folder {folder}; correct the path"
         elif "." in self.files:
-            yield "files", "this names the whole folder, runs included; list the program's files or subfolders"
+            yield (
+                "files",
+                "this names the whole folder, runs included; list the program's files or subfolders",
+            )
         elif lost := [path for path in self.every_file().values() if not _is_file(folder, str(path))]:
             yield "files", f"there is no file {lost[0]} to read; build it, or correct the path"
         elif not (self.command and self.command[0]) or any("\0" in word for word in self.command):
-            yield "command", "this names no program; write the program and its arguments, like [./dapi, --quiet]"
+            yield (
+                "command",
+                "this names no program; write the program and its arguments, like [./dapi, --quiet]",
+            )
+        elif self.image is not None and not re.fullmatch(r"[a-zA-Z0-9][\w./:@-]*", self.image, re.ASCII):
+            yield "image", "this is not the name of an image; write one like my-dapi:1"
         elif not self.image:
             yield from (("command", text) for text in self._command_mistakes(folder))
 

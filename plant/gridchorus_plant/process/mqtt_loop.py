@@ -145,7 +145,10 @@ class MqttLoop(Loop):
         return super().timing() | (measured if self._started else {})
 
     def transport_summary(self) -> dict[str, Any]:
-        return {"notes": [*self.plant.config.notes, *self._notes]}
+        return {
+            "notes": [*self.plant.config.notes, *self._notes],
+            "controllers": self._participants.controllers(),
+        }
 
     def announce(self, end: m.Status) -> None:
         """Tells everybody that the run is over."""

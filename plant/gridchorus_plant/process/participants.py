@@ -86,7 +86,7 @@ class Participants:
 
 
 def _controller(hello: Hello) -> dict[str, Any]:
-    """Returns what an agent says that it runs. One that does not say is foreign, whatever the scenario has."""
+    """Returns what an agent says that it runs. One that does not say is foreign, whatever its `law`."""
     try:
         said: dict[str, Any] = json.loads(json.dumps(hello.controller, allow_nan=False))
     except (TypeError, ValueError, RecursionError):
