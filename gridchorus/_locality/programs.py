@@ -116,7 +116,7 @@ def _settings(config: AgentConfig) -> ExternalSettings:
 def _installed(settings: ExternalSettings) -> list[Path]:
     """Returns the files and folders of the software that the controller needs, its interpreter included."""
     if not isinstance(settings, ProgramSettings):
-        packages = (Path(package.__file__).parents[1] for package in (gridchorus_agents, gridchorus_wire))
+        packages = (Path(package.__path__[0]).parent for package in (gridchorus_agents, gridchorus_wire))
         return [*map(Path, (*_SYSTEM, sys.prefix, sys.base_prefix)), *packages]
     files = settings.installed_files()
     files += _interpreters(Path(settings.folder, shutil.which(settings.command[0]) or settings.command[0]))

@@ -30,6 +30,8 @@ def remarks(run: Store) -> list[Note]:
             f"loading is power, and kept its bound while the current reached {with_unit(current, '%', '.0f')}"
         )
         found.append(Note("current", f"{text}; expect `current` too"))
+    if foreign := [name for name, ran in summary.controllers.items() if ran.get("kind") == "foreign"]:
+        found.append(Note("foreign", f"foreign agents ran in place of the scenario's law: {listed(foreign)}"))
     if summary.metrics.undisturbed:
         found.append(UNDISTURBED)
     if summary.sent and (lost := summary.sent.lost_to_full_queues):

@@ -24,7 +24,7 @@ from support import ROOT
 DOCS = ROOT / "docs"
 REFERENCE = "".join(
     (DOCS / f"{page}.md").read_text(encoding="utf-8")
-    for page in ("scenarios", "grid", "links", "profiles", "laws", "results", "searches")
+    for page in ("scenarios", "grid", "links", "profiles", "laws", "programs", "results", "searches")
 )
 SCHEMA = json.loads((DOCS / "scenario.schema.json").read_text())
 

@@ -59,6 +59,8 @@ def test_an_agent_that_imports_nothing_of_ours_gives_the_same_trace(tmp_path):
         for process in (plant, *others):
             ends(process)
     assert_same_as_memory(tmp_path / "run", scenario, tmp_path)
+    ran = json.loads((tmp_path / "run" / "summary.json").read_text())["controllers"]
+    assert [ran[name]["kind"] for name in ODD_NAMES] == ["foreign", "law", "foreign"]
 
 
 def test_a_foreign_agents_slips_are_told(tmp_path):

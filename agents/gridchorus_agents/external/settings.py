@@ -71,7 +71,7 @@ class ExternalSettings:
 
     def every_file(self) -> dict[str, Path]:
         """Returns each file that travels by its relative name, with those inside folders."""
-        found = {}
+        found: dict[str, Path] = {}
         for name in self.own_files():
             path = Path(self.folder, name)
             for parent, _, names in os.walk(path, followlinks=True):
