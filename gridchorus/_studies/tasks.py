@@ -18,6 +18,8 @@ from gridchorus_agents.registry import law_file
 from gridchorus_wire.events import Event
 
 Row = dict[str, str | float | bool | None]
+OFF = "formers_off"
+"""This curve counts the grid formers that are off the grid."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,11 @@ class Task:
     events: tuple[Event, ...] = ()
     """These events are added to the scenario's own, from `branch` on."""
     listen: bool = False
-    """Whether to note how large the values get that agents tell each other."""
+    """Whether to note how large the values get that agents tell each other, and how far they move."""
+    curves: tuple[str, ...] = ()
+    """These metrics, or `OFF`, are wanted over time from `branch` on."""
+    every: int = 1
+    """A point of a curve is the highest value of this many ticks."""
 
     @classmethod
     def of(cls, spec: Spec, at: float | None = None, modes: bool = False) -> "Task":
@@ -60,6 +66,9 @@ class Outcome(msgspec.Struct, kw_only=True, omit_defaults=True):
     expectations: list[Checked] = []
     told: dict[str, float] = {}
     """The largest magnitude of each field."""
+    swings: dict[str, float] = {}
+    """The widest range over which any one agent moved each field."""
+    curves: dict[str, list[float | None]] = {}
     remarks: dict[str, str] = {}
     """The notes of the run, or of `modes`, on how far its result can be trusted, by kind."""
 

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from gridchorus._errors import InputError
 from gridchorus._results import wording
 from gridchorus._results.excursions import EXCURSIONS
@@ -20,7 +22,7 @@ from gridchorus._running.rest import review_rest
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec, load_spec
 from gridchorus._scenario.portable import write_local_files
-from gridchorus._studies.tasks import Outcome, Row, Task, installed_code
+from gridchorus._studies.tasks import OFF, Outcome, Row, Task, installed_code
 from gridchorus_wire.notes import one_of_each_kind
 from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import first_tick
@@ -114,14 +116,10 @@ class _Job(threading.Thread):
 
     def _simulate(self) -> Outcome:
         spec, run = self._begin()
-        self._stepping, plant, told = run, run.simulation.plant, dict[str, float]()
+        self._stepping = run
         for event in self._task.events:
-            plant.schedule(event)
-        while self._task.listen and not run.ending:
-            run.run_to(plant.tick + 1)
-            for common, each in run.simulation.agents.told.values():
-                for values in (common, *each.values()):
-                    told |= {field: max(abs(value), told.get(field, 0)) for field, value in values.items()}
+            run.simulation.plant.schedule(event)
+        told, swings = _listen(run) if self._task.listen else ({}, {})
         run.run_to(spec.ticks)
         store = run.result()
         if not (self._task.events or self._task.listen):  # a search for faults judges expectations alone
@@ -132,8 +130,40 @@ class _Job(threading.Thread):
             measures=summary.measures,
             expectations=summary.expectations,
             told=told,
+            swings=swings,
+            curves=_curves(store, self._task),
             remarks=_by_kind(summary.notes + [UNDISTURBED] * summary.metrics.undisturbed),
         )
+
+
+def _listen(run: SteppedRun) -> tuple[dict[str, float], dict[str, float]]:
+    """Runs to the end, and returns the largest magnitude and the widest swing of each field."""
+    ranges: dict[tuple[str, str, str], tuple[float, float]] = {}
+    while not run.ending:
+        run.run_to(run.simulation.plant.tick + 1)
+        for sender, (common, each) in run.simulation.agents.told.items():
+            for receiver, values in (("", common), *each.items()):
+                for field, value in values.items():
+                    low, high = ranges.get((field, sender, receiver), (value, value))
+                    ranges[field, sender, receiver] = min(low, value), max(high, value)
+    largest, swings = dict[str, float](), dict[str, float]()
+    for (field, _, _), (low, high) in ranges.items():
+        largest[field] = max(abs(low), abs(high), largest.get(field, 0))
+        swings[field] = max(high - low, swings.get(field, 0))
+    return largest, swings
+
+
+def _curves(run: Store, task: Task) -> dict[str, list[float | None]]:
+    """Returns the curves that a task asks for, to four digits. A metric that has no value is None."""
+    if not (task.curves and run.summary.ticks):
+        return {}
+    known = run.metrics | {OFF: np.concatenate([(~rows.on).sum(axis=1) for rows in run.rows()])}
+    curves = {}
+    for name in task.curves:
+        values = known[name][task.branch or 0 :]
+        peaks = np.maximum.reduceat(values, np.arange(0, len(values), task.every))
+        curves[name] = [plain(float(f"{peak:.4g}")) for peak in peaks]
+    return curves
 
 
 def _row(run: Store, spec: Spec, at: float | None) -> Row:
