@@ -1,4 +1,6 @@
+import math
 import time
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +10,24 @@ from gridchorus._cli import _options
 from gridchorus._errors import InputError
 
 if TYPE_CHECKING:
+    from gridchorus._results.store import FolderStore
     from gridchorus._results.summary import Summary
 
 _CAVEATS = ("dark", "unfed", "tripped", "current")
 """These kinds of remark name what the metrics leave out, so they are printed even for a run that passed."""
+_TOLERANCE = 0.001
+
+
+def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < 1:
+        raise click.BadParameter(f"{text!r} is not at least 0 and below 100%; write it as 0.5% or 0.005")
+    return value
 
 
 @click.command("test")
@@ -22,12 +38,29 @@ _CAVEATS = ("dark", "unfed", "tripped", "current")
     type=click.Path(path_type=Path, file_okay=False),
     help="Keep a run folder for each under this one.",
 )
+@click.option(
+    "--baseline",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="An earlier --out. Say what has changed since, and fail beyond the tolerance.",
+)
+@click.option(
+    "--tolerance",
+    callback=_tolerance,
+    metavar="PART",
+    help=f"How far a value may be from the baseline's, as a part of its scale.  [default: {_TOLERANCE:.1%}]",
+)
 @_options.transport_option("memory")
 @_options.broker_option
 @_options.ca_option
 @_options.set_option
 def command(
-    scenarios: tuple[str, ...], junit: Path | None, out: Path | None, changes: tuple[str, ...], **options: Any
+    scenarios: tuple[str, ...],
+    junit: Path | None,
+    out: Path | None,
+    baseline: Path | None,
+    tolerance: float | None,
+    changes: tuple[str, ...],
+    **options: Any,
 ) -> int:
     """Run scenarios and check their expectations.
 
@@ -36,6 +69,7 @@ def command(
     from gridchorus._report import add_report
     from gridchorus._report.console import print_table, progress_bar
     from gridchorus._results import wording
+    from gridchorus._results.baseline import compare
     from gridchorus._results.finish import add_notes
     from gridchorus._results.folder import new_folder
     from gridchorus._results.junit import Outcome, write_junit
@@ -55,6 +89,9 @@ def command(
             errors.append(str(error))
     if errors:
         raise InputError("\n".join(errors))
+    if tolerance is not None and not baseline:
+        raise InputError("--tolerance has no effect without --baseline")
+    baselines = _baselines(baseline, out, [spec.name for spec, _ in specs]) if baseline else {}
 
     outcomes, rows, lines = [], [], []
     with scratch_folder() as scratch:
@@ -73,18 +110,42 @@ def command(
             for note in (note for note in caveats if note not in noted):
                 click.echo(f"Note: {spec.name}: {note}", err=True)
             band = [wording.band(summary)] * bool(summary.out_of_band)
-            outcomes.append(
-                Outcome(spec.name, seconds, run.status, wording.problems(summary), band + caveats)
-            )
-            lines += [f"{spec.name}: {line}" for line in dict.fromkeys(outcomes[-1].problems + band)]
-            rows.append([spec.name, *_results(summary), f"{seconds:.1f} s"])
+            problems, cells, changed = wording.problems(summary), _results(summary), list[str]()
+            if baseline:
+                word, beyond, changed = compare(
+                    run, baselines.get(spec.name), _TOLERANCE if tolerance is None else tolerance
+                )
+                cells = ["FAILED" if beyond and not problems else cells[0], *cells[1:], word]
+                problems += beyond
+            outcomes.append(Outcome(spec.name, seconds, run.status, problems, [*band, *caveats, *changed]))
+            lines += [f"{spec.name}: {line}" for line in dict.fromkeys(problems + band + changed)]
+            rows.append([spec.name, *cells, f"{seconds:.1f} s"])
 
-    print_table(["Scenario", "Result", "Expectations met", "Ended in band", "Took"], rows, left=2)
+    header = ["Scenario", "Result", "Expectations met", "Ended in band", *["Baseline"] * bool(baseline)]
+    print_table([*header, "Took"], rows, left=2)
     for line in lines:
         click.echo(line)
     if junit:
         write_junit(junit, outcomes)
     return int(any(outcome.problems for outcome in outcomes))
+
+
+def _baselines(folder: Path, out: Path | None, names: list[str]) -> dict[str, "FolderStore"]:
+    """Returns the baseline of each scenario that has one, by the scenario's name."""
+    from gridchorus._results.baseline import find_baselines
+
+    if out and (
+        out.samefile(folder) if out.exists() and folder.exists() else out.resolve() == folder.resolve()
+    ):
+        raise InputError(
+            "--out and --baseline are the same folder, so a changed run would become its own baseline; "
+            "choose another --out"
+        )
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"several scenarios are named {twice[0]}, and baselines go by name; give each its own `name`"
+        )
+    return find_baselines(folder, names)
 
 
 def _results(summary: "Summary") -> list[str]:
