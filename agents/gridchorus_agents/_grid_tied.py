@@ -14,7 +14,7 @@ from gridchorus_wire.units import Gain, Period
 @dataclass(frozen=True, kw_only=True)
 class GridTiedSettings(DroopSettings):
     coupling: Gain = 4.0  # c, 1/s
-    voltage_coupling: Gain = 2.0  # 1/s
+    voltage_coupling: Gain = 6.0  # 1/s
     silence: Period = 0.5
     """A neighbour from which nothing new has come for this long no longer counts."""
 

@@ -18,7 +18,7 @@ _Hertz = Annotated[float, Quantity("Hz", positive=True)]
 @dataclass(frozen=True, kw_only=True)
 class Gains:
     power: Gain = 1.4e-4  # rad/s² per W
-    reactive_power: Gain = 2e-3  # V/s per var
+    reactive_power: Gain = 5e-3  # V/s per var
     frequency: Gain = 8.0  # 1/s
     voltage: Gain = 4.0  # 1/s
     angle: Gain = 0.4  # 1/s
@@ -141,5 +141,5 @@ class Transition(Law):
     def needs_run(self, now: Measurement, has_past: bool) -> str | None:
         closed = now.readings["closed"] > 0.5
         if closed != (self.settings.connect and self._healthy(now)):
-            return f"it is about to {'open' if closed else 'close'} its breaker"
+            return f"the agent {self.site.name} is about to {'open' if closed else 'close'} its breaker"
         return None

@@ -42,9 +42,14 @@ __all__ = ["Modes", "SteadyState", "modes", "steady_state", "step_notes"]
 
 def steady_state(spec: Spec, at: float | None = None) -> SteadyState:
     """Returns the operating point at `at` seconds or at the end. Raises InputError if only a run can tell."""
+    from gridchorus._analysis.conditions import Conditions
+    from gridchorus._analysis.from_run import solve_after_switching
+    from gridchorus._analysis.refusals import unknown_positions
     from gridchorus._analysis.steady import find_steady_state
 
-    return find_steady_state(spec, spec.duration if at is None else at)
+    conditions = Conditions(spec, spec.duration if at is None else at)
+    by_run = conditions.live and any(unknown_positions(conditions))
+    return find_steady_state(conditions, solve_after_switching(conditions) if by_run else None)
 
 
 def modes(

@@ -10,15 +10,18 @@ import numpy as np
 from gridchorus._analysis import refusals, smoothness
 from gridchorus._analysis.closed_loop import ClosedLoop, Point
 from gridchorus._analysis.conditions import Conditions
-from gridchorus._analysis.errors import NoModel, NotSmooth
+from gridchorus._analysis.errors import NeedsRun, NoModel, NotSmooth
 from gridchorus._analysis.grid_equations import GridEquations
 from gridchorus._analysis.python_law import stopped
 from gridchorus._analysis.start import steady_plan
-from gridchorus._analysis.steady import unstarted
+from gridchorus._analysis.steady import assumptions, unstarted
+from gridchorus._errors import InputError
 from gridchorus._simulation.plan import plan_from
 from gridchorus._simulation.simulation import Recording, Simulation
+from gridchorus_agents.registry import LawError
 from gridchorus_plant.plant import Diverged
 from gridchorus_plant.settings import Grid
+from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import first_tick
 
 _WINDOW, _CALM = 0.5, 1e-6
@@ -57,6 +60,8 @@ def rest_after_run(conditions: Conditions, progress: Callable[[int], None]) -> R
         starts = [simulation, *(start for start in starts if _in_force(start) == _in_force(simulation))]
     except Diverged as error:
         notes.append(f"the run {error}")
+    except Failure as error:
+        raise InputError(f"the run fails at {plant.time:g} s: {error}") from None
     unstable = bool(notes)
     if trip := next((event for event in plant.log if event["do"] == "tripped"), None):
         notes.append(f"protection trips in that run, first at {trip['at']:g} s on {trip['reason']}")
@@ -96,6 +101,24 @@ def rest_after_run(conditions: Conditions, progress: Callable[[int], None]) -> R
     return Reached(None, unstable, notes)
 
 
+def solve_after_switching(conditions: Conditions) -> tuple[ClosedLoop, Point, list[str]]:
+    """Returns the operating point with the switches where a run leaves them, or raises NeedsRun."""
+    cause = next(refusals.unknown_positions(conditions))
+    try:
+        with np.errstate(all="ignore"):
+            rest, _, notes = rest_after_run(conditions, lambda tick: None)
+    except NotSmooth as error:
+        raise NeedsRun(error.cause) from None
+    except NoModel as error:
+        raise NeedsRun(str(error).removesuffix(f", {_NO_MODEL}")) from None
+    except LawError as error:
+        raise InputError(str(error)) from None
+    if not rest:
+        raise NeedsRun("; ".join(notes))
+    notes = [f"the operating point comes from a run, since {cause}", *notes]
+    return *rest, notes + assumptions(rest[0], from_run=True)
+
+
 def _prepared(conditions: Conditions) -> tuple[Simulation, int, int]:
     """Returns the run, the tick by which its last change has reached all agents, and its last tick."""
     spec, period, time = conditions.spec, conditions.period, conditions.time
@@ -114,7 +137,7 @@ def _prepared(conditions: Conditions) -> tuple[Simulation, int, int]:
 
 def _in_force(simulation: Simulation) -> object:
     plant = simulation.plant
-    return plant.state, plant.state.devices_at(plant.time)
+    return plant.state, plant.state.devices_at(plant.time), [one.closed for one in plant.breakers.values()]
 
 
 def _require_linear(loop: ClosedLoop, point: Point) -> None:
@@ -127,6 +150,8 @@ def _loop_at(simulation: Simulation, conditions: Conditions) -> ClosedLoop:
     plant = simulation.plant
     for name in plant.synchronising:
         raise NoModel(f"{name} is synchronising at {plant.time:g} s, {_NO_MODEL}")
+    for name in (name for name, breaker in plant.breakers.items() if breaker.closing):
+        raise NoModel(f"{name} is waiting to close at {plant.time:g} s, {_NO_MODEL}")
     if not (conditions := conditions.after_trips(plant.state)).live:
         raise NoModel(f"protection has left the grid dark at {plant.time:g} s, {_NO_MODEL}")
     return ClosedLoop(simulation, conditions)

@@ -81,7 +81,15 @@ class GridEquations:
         # A device with an angle has its own frame. The others turn with their island's.
         angle = {one.device: n for n, one in enumerate(slow) if one.name == "angle"}
         self._frames = _select([angle.get(one.device, -1) for one in listed.terminals], len(slow))
-        self._turning = _select([-1 if one.device in angle else island[one.device] for one in fast], islands)
+        # An open line may touch two islands, and each of its filters turns with the end that it measures.
+        turning = [
+            next((self._bus_island[buses[t]] for t in np.flatnonzero(row) if buses[t] >= 0), island[device])
+            for device, buses in enumerate(ends)
+            for row in matrices[device].g
+        ]
+        self._turning = _select(
+            [-1 if one.device in angle else n for one, n in zip(fast, turning, strict=True)], islands
+        )
         self._angles = _select([island[one.device] if one.name == "angle" else -1 for one in slow], islands)
         # An island takes the frame of its first grid former, a stiff one if it has any.
         stiff = [

@@ -28,14 +28,24 @@ def of_conditions(conditions: Conditions) -> Iterator[str]:
         if device and name not in conditions.agents:
             how = "paused" if conditions.state.alive[name] else "dead"
             yield f"the agent of {name} is {how}, and the setpoints that it left depend on history"
-    for event in conditions.events:
-        if event.do == "close_line" and getattr(
-            conditions.state.devices["lines"][event.subject], "sync", None
-        ):
-            yield f"whether the relay of {event.subject} has let it close depends on history"
+    yield from unknown_positions(conditions)
     for a, b in conditions.channels:
         if (b, a) not in conditions.channels and conditions.laws[b].two_way:
             yield f"{b} hears {a} but not the reverse, so what they estimate depends on history"
+
+
+def unknown_positions(conditions: Conditions) -> Iterator[str]:
+    """Yields a cause for each switch whose position only a run can tell."""
+    grid, devices = conditions.spec.grid, conditions.state.devices
+    for name, key in conditions.state.agents.items():
+        if conditions.time and key and key[0] in devices:
+            device = devices[key[0]][key[1]]
+            if any(command.switch for command in device.commands(grid).values()):
+                yield f"the agent {name} may have switched the {device.noun} {key[1]}"
+    switched = {event.subject for event in conditions.events if event.do in ("open_line", "close_line")}
+    for name, line in grid.lines.items():
+        if line.sync and name in switched and devices["lines"][name].in_service:
+            yield f"the relay of {name} decides whether and when it closes"
 
 
 def of_laws(loop: ClosedLoop, point: Point) -> Iterator[str]:
@@ -105,9 +115,11 @@ def of_limits(loop: ClosedLoop, point: Point) -> Iterator[str]:
                 yield f"{name} would switch its device"
             if not command.minimum - _SAME <= held[n] <= command.maximum + _SAME:
                 yield f"{name} would set {word} to {held[n]:.3g}, beyond its range"
+    if grid.between:
+        loop.classify(point)
     for n in np.flatnonzero(loop.matters[len(point.w) :]):
-        if grid.readings.variables[n].device in grid.between:
-            yield f"{grid.readings.owners[n]} acts on what it reads between two islands"
+        if (reading := grid.readings.variables[n]).device in grid.between and reading.unit == "rad":
+            yield f"{grid.readings.owners[n]} acts on the angle between two islands"
     loop.readings(point)
     # Limits act within a step.
     (network := copy.deepcopy(grid.network)).advance(1)

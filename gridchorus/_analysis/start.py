@@ -14,6 +14,7 @@ from gridchorus_agents.registry import LawError
 from gridchorus_plant.config import InitialState, Phasor
 from gridchorus_plant.plant import Diverged
 from gridchorus_wire.messages import SETPOINTS, Setpoints, Values
+from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import LARGEST
 
 _FLAT = 1e-4
@@ -53,7 +54,7 @@ def steady_plan(spec: Spec) -> Plan:
             for name, cig in trial.cigs.items()
         }
         _require_flat(loop, point, plan_of(replace(trial, cigs=endless, events=tuple(conditions.events))))
-    except (NeedsRun, Diverged, LawError) as error:
+    except (NeedsRun, Diverged, LawError, Failure) as error:
         cause = error.cause if isinstance(error, NeedsRun) else f"a trial of it failed ({error})"
         raise InputError(f"start: there is no steady start, as {cause}; use start: dead") from None
     return plan_of(conditions.spec)

@@ -12,7 +12,6 @@ from gridchorus._analysis.conditions import Conditions
 from gridchorus._analysis.errors import NeedsRun
 from gridchorus._analysis.results import CigPoint, SteadyState
 from gridchorus._errors import InputError
-from gridchorus._scenario.model import Spec
 from gridchorus._simulation.plan import plan_from
 from gridchorus._simulation.simulation import Simulation
 from gridchorus_agents.registry import LawError
@@ -20,14 +19,17 @@ from gridchorus_plant.compilation import load_kernel
 from gridchorus_wire.notes import Note
 
 
-def find_steady_state(spec: Spec, at: float) -> SteadyState:
-    conditions = Conditions(spec, at)
+def find_steady_state(
+    conditions: Conditions, solved: tuple[ClosedLoop, Point, list[str]] | None
+) -> SteadyState:
+    """Returns the operating point, which is solved for here unless `solved` has it, with its notes."""
+    spec, at = conditions.spec, conditions.time
     others = [name for named in spec.grid.devices().values() for name, one in named.items() if one.forms_grid]
     found = dict.fromkeys([*spec.cigs, *others], CigPoint(0.0, 0.0, 0.0, 0.0, 0.0))
     buses, notes = dict.fromkeys(conditions.state.buses, 0.0), []
     if conditions.live:
-        loop, point = solve(conditions)
-        grid, notes = loop.grid, assumptions(loop)
+        loop, point = solved[:2] if solved else solve(conditions)
+        grid, notes = loop.grid, solved[2] if solved else assumptions(loop)
         metered = grid.metered(point.z, loop.held(point))
         for key in grid.formers:
             omega, v, p, q = grid.meters.of(key[1], metered).values()

@@ -39,6 +39,7 @@ from gridchorus._errors import InputError, refuse_existing
     is_flag=True,
     help="Keep only RL lines and loads, as impedances, under the paper's control (law resilient).",
 )
+@click.option("--connected", is_flag=True, help="Keep the external grid as a source, and all up to it.")
 @click.option("--out", type=click.Path(path_type=Path), required=True, help="The scenario file to write.")
 @force_option
 def command(
@@ -49,6 +50,7 @@ def command(
     without: tuple[str, ...],
     frequency: str | None,
     impedance_only: bool,
+    connected: bool,
     out: Path,
     force: bool,
 ) -> None:
@@ -63,7 +65,14 @@ def command(
         raise InputError(f"--out: {out} is the network itself; name another file")
     refuse_existing(out, force or out.is_dir())
     imported = import_net(
-        network, cigs, ratings, graph, without, impedance_only=impedance_only, frequency=frequency
+        network,
+        cigs,
+        ratings,
+        graph,
+        without,
+        impedance_only=impedance_only,
+        frequency=frequency,
+        connected=connected,
     )
     text, spec = imported.text(), imported.spec
     try:

@@ -59,6 +59,15 @@ def choices(state: State, time: float) -> dict[str, Any]:
     return {
         "loads": loads,
         "generators": [{"name": k, "p": v.p, "q": v.q, "on": v.on} for k, v in devices["generators"].items()],
+        "sources": [
+            {
+                "name": k,
+                "voltage": v.parameters(grid)["v_set"],
+                "frequency": v.fixed_frequency(grid),
+                "on": v.on,
+            }
+            for k, v in devices["sources"].items()
+        ],
         "lies": lies,
         "parted": bool(state.graph.partitions),
     }

@@ -64,13 +64,17 @@ offerFields();
 const shortCircuit = form("short", ({ bus, r, lasts }) => ({ do: "short_circuit", bus: bus.value, r: given(r), for: given(lasts, 1e3) }));
 shortCircuit.bus.append(...options(DATA.busNames));
 
-/** The form that sets and switches loads, or generators. Gives the function that tells it of them. */
-function deviceForm(noun) {
+/** Makes the form that sets and switches devices of one kind, and returns its updater. `scales` has each box's unit. */
+function deviceForm(noun, scales = { p: 1e3, q: 1e3 }) {
   let devices = [];
   const chosen = () => devices.find(({ name }) => name === controls.device.value);
-  const controls = form(`${noun}s`, ({ device, p, q }) => ({ do: `set_${noun}`, [noun]: device.value, p: p.valueAsNumber * 1e3, q: q.valueAsNumber * 1e3 }));
+  const controls = form(`${noun}s`, (boxes) => ({
+    do: `set_${noun}`,
+    [noun]: boxes.device.value,
+    ...Object.fromEntries(Object.entries(scales).map(([id, scale]) => [id, boxes[id].valueAsNumber * scale])),
+  }));
   const show = (values) => {
-    if (values) for (const id of "pq") controls[id].value = Number((chosen()[id] / 1e3).toPrecision(4));
+    if (values) for (const id in scales) controls[id].value = Number((chosen()[id] / scales[id]).toPrecision(scales[id] === 1 ? 7 : 4));
     controls.switch.textContent = `Switch ${chosen().on ? "off" : "on"}`;
     controls.switch.ariaLabel = `${controls.switch.textContent} ${noun} ${chosen().name}`;
   };
@@ -86,11 +90,13 @@ function deviceForm(noun) {
 }
 
 const showLoads = deviceForm("load"), showGenerators = deviceForm("generator");
+const showSources = deviceForm("source", { voltage: 1, frequency: 1 });
 let shownLies = "";
 
-function showChoices({ loads, generators, lies, parted }) {
+function showChoices({ loads, generators, sources, lies, parted }) {
   showLoads(loads);
   showGenerators(generators);
+  showSources(sources);
   partition.heal.disabled = !parted;
   if (shownLies === JSON.stringify(lies)) return; // so that a button keeps its focus
   shownLies = JSON.stringify(lies);

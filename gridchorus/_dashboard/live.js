@@ -36,6 +36,12 @@ function put(element, text) {
 }
 
 const agentRows = run.agents.map(({ name, colour }) => addRow("agents", `agent ${name}`, key(short(name, 16), colour)));
+const breakerRows = (run.groups["lines-closed"]?.members ?? []).map(([name]) => [name, addRow("breakers", `breaker ${name}`, short(name, 16))]);
+byId("breakers").parentElement.hidden = !breakerRows.length;
+for (const { name, transitionOf } of run.agents.filter((agent) => agent.transitionOf)) {
+  const button = (text, connect) => el("button", { click: () => act({ do: "set_control", agent: name, settings: { connect } }), "aria-label": `${text} at ${transitionOf}` }, text);
+  byId("breakers").after(el("p", { class: "bar" }, `As planned by agent ${short(name, 16)}:`, button("Island", false), button("Reconnect", true)));
+}
 const which = (link) => ({ link: link.ends, one_way: link.ways.length === 1 });
 
 /** Notes a switch, if `holding` differs from what they say. */
@@ -51,8 +57,8 @@ function absorb(news) {
       for (const id in SCALES) run.curves[id][n].y.push(formers[name].island ? formers[name][id] * SCALES[id] : NaN);
       track(dead, agent !== null && agents[agent] === "dead", time);
     });
-    for (const [id, { members, key, scale }] of Object.entries(run.groups)) {
-      members.forEach(([name], n) => run.curves[id][n].y.push(devices[`${name}.${key}`] * scale));
+    for (const [id, { members, prefix, key, scale }] of Object.entries(run.groups)) {
+      members.forEach(([name], n) => run.curves[id][n].y.push(devices[`${prefix}${name}.${key}`] * scale));
     }
     const on = Object.values(formers).filter(({ island }) => island);
     if (!run.energised && on.reduce((sum, { v }) => sum + v, 0) / on.length >= run.limits.v[0]) run.energised = time;
@@ -135,7 +141,18 @@ function showAgents(news) {
   const alive = [...agents.values()].filter(({ agent }) => agent === "alive").length, links = pairs(news.links);
   const up = links.filter(({ state }) => state === "up").length;
   put(byId("tally"), known.agents ? `${alive} of ${agents.size} agents alive, ${up} of ${links.length} links up` : "");
-  return { agents, buses: new Map(Object.entries(news.buses)), elements: known.elements };
+  // A meter shows where a breaker is, even to a page that has missed the event that put it there.
+  const elements = known.elements.map((one) => ({ ...one, on: Boolean(known.devices[`${one.heading}.closed`] ?? one.on) }));
+  return { agents, buses: new Map(Object.entries(news.buses)), elements, power: (heading, key) => known.devices[`${heading}.${key}`] / 1e3 };
+}
+
+function showBreakers() {
+  for (const [line, update] of breakerRows) {
+    const [closed, p, q, angle] = ["closed", "p_w", "q_var", "angle_deg"].map((key) => known.devices[`line:${line}.${key}`]);
+    if (closed === undefined) continue;
+    const texts = [closed ? "closed" : "open", ...[p / 1e3, q / 1e3, angle].map((value) => value?.toFixed(1) ?? "–")];
+    update(texts, closed, closed ? "Open" : "Close", { do: closed ? "open_line" : "close_line", line });
+  }
 }
 
 function showCurves() {
@@ -161,6 +178,7 @@ async function poll() {
   absorb(news);
   showStatus(news);
   showLinks(news);
+  showBreakers();
   const state = showAgents(news);
   // Drawing pauses for longer than it took, as the run may be sharing this machine.
   const began = performance.now();

@@ -58,6 +58,12 @@ def droop_cigs(
     return cigs
 
 
+def following(cig: dict[str, Any]) -> dict[str, Any]:
+    """Returns one of `droop_cigs` with no secondary control, which would wind up against a main grid."""
+    control = {key: value for key, value in cig["control"].items() if key not in ("frequency", "voltage")}
+    return cig | {"control": control | {"law": "droop"}}
+
+
 def dispatch_cigs(
     case: Spec, ratings: Sequence[float], voltage: float, demand: float
 ) -> list[dict[str, Any]]:

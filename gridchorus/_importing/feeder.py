@@ -30,8 +30,10 @@ class Feeder:
     meanings: ClassVar = {"ext_grid": "connection to the main grid, since the scenario is an island"}
     numeric_bus_names: ClassVar[bool]
 
-    def __init__(self, net: Net, cigs: Sequence[str], without: Sequence[str]) -> None:
-        self.net, self.topology = net, Topology(net, cigs, without, self.branch_tables)
+    def __init__(
+        self, net: Net, cigs: Sequence[str], without: Sequence[str], connected: bool = False
+    ) -> None:
+        self.net, self.topology = net, Topology(net, cigs, without, self.branch_tables, connected)
         self.voltage = self.topology.voltage(self.topology.top)
         self.omissions = Omissions()
         self.warnings: list[str] = []
@@ -126,7 +128,10 @@ class Feeder:
             for row in rows if table not in skipped else ():
                 ends = topology.ends(row) if table in converted else row.bus_indices()
                 inside = [bus in topology.kept for bus in ends]
-                if table not in converted and (any(inside) or not ends or table == "ext_grid"):
+                if table == "ext_grid" and topology.external:
+                    if row.index not in (one.index for one in topology.external):
+                        lose("external grids that are out of service or out of reach", row)
+                elif table not in converted and (any(inside) or not ends or table == "ext_grid"):
                     lose(self.meanings.get(table, f"the table {table}"), row, self.drawn(row))
                 elif not all(inside):
                     edge = "branches at which the island is cut off"

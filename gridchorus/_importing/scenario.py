@@ -8,7 +8,7 @@ from typing import Any
 from gridchorus._analysis import steady_state
 from gridchorus._analysis.errors import NeedsRun
 from gridchorus._errors import InputError
-from gridchorus._importing import design, refusals
+from gridchorus._importing import design, main_grid, refusals
 from gridchorus._importing import ratings as default_ratings
 from gridchorus._importing.formats import is_function, read_net
 from gridchorus._importing.full import FullFeeder
@@ -51,10 +51,15 @@ def import_net(
     *,
     impedance_only: bool = False,
     frequency: str | None = None,
+    connected: bool = False,
 ) -> Imported:
+    if connected and impedance_only:
+        raise InputError(
+            "--connected: the paper's control does not suit a main grid; leave out --impedance-only"
+        )
     sizes = _ratings(ratings, len(cigs))
     net = read_net(source, None if frequency is None else _quantity("--frequency", frequency, "Hz"))
-    feeder = (ImpedanceFeeder if impedance_only else FullFeeder)(net, cigs, without)
+    feeder = (ImpedanceFeeder if impedance_only else FullFeeder)(net, cigs, without, connected)
     case = load_spec(shipped()["case1"])
     names = [f"cig{n + 1}" for n in range(len(cigs))]
     links = design.links(names, graph)
@@ -64,16 +69,22 @@ def import_net(
     else:
         sizes = sizes or default_ratings.local(feeder)
         designs = design.droop_cigs(case, sizes, feeder.voltage, net.frequency, links)
+    if connected:
+        designs = list(map(design.following, designs))
+        taken = [*names, *feeder.devices["generators"]]
+        feeder.devices["sources"] = main_grid.sources_of(feeder, sum(sizes), taken)
     units = {
         name: {"bus": feeder.bus[bus], **_rounded(unit, 5)}
         for name, bus, unit in zip(names, feeder.topology.cigs, designs, strict=True)
     }
     bounds = {"frequency_error": 0.005, "mean_voltage_error": 0.002, "p_sharing_error": 0.01}
+    if connected:
+        bounds = {"frequency_error": 0.005, "loading": 1.0}
     # A file's name need not be text, and the scenario's description must.
     origin = f"pandapower.networks.{source}" if is_function(source) else printable(Path(source).name)
-    data = {
+    data: dict[str, Any] = {
         "format": 1,
-        "description": f"{origin}, islanded.",
+        "description": f"{origin}, {'connected to the main grid' if connected else 'islanded'}.",
         "duration": _SETTLING + 5,
         "grid": _rounded({"frequency": net.frequency, "voltage": feeder.voltage, **feeder.devices}, 9),
         "cigs": units,
@@ -82,7 +93,11 @@ def import_net(
     }
     warnings = [f"Warning: {printable(warning)}." for warning in feeder.warnings]
     try:
-        return Imported(Source.from_data(data, refusals.NAME).resolve(), feeder.omissions, warnings)
+        spec = Source.from_data(data, refusals.NAME).resolve()
+        if len(feeder.topology.external) == 1 and (voltage := main_grid.behind_impedance(spec, sum(sizes))):
+            next(iter(data["grid"]["sources"].values()))["voltage"] = _rounded(voltage, 9)
+            spec = Source.from_data(data, refusals.NAME).resolve()
+        return Imported(spec, feeder.omissions, warnings)
     except InputError as error:
         raise refusals.naming_elements(error, feeder) from None
 
@@ -95,12 +110,13 @@ def outlook(spec: Spec) -> list[str]:
         return [f"Warning: it has no operating point: {error.cause}. The CIGs may be too small or too few."]
     voltages = [v / spec.grid.voltage for v in point.buses.values() if v]
     loading = max(cig.loading for cig in point.cigs.values())
-    power = sum(complex(cig.p, cig.q) for cig in point.cigs.values())
+    power = sum(complex(round(cig.p, 6), cig.q) for cig in point.cigs.values())
     lines = [
         f"At rest the buses are at {min(voltages):.3f} to {max(voltages):.3f} of nominal voltage, "
         f"and the CIGs at up to {loading:.0%} of their rating.",
         f"Together they deliver {in_kilo(power)}.",
     ]
+    lines += (f"{name} delivers {in_kilo(complex(one.p, one.q))}." for name, one in point.formers.items())
     if max(abs(v - 1) for v in voltages) > spec.grid.bands.voltage:
         lines.append("Warning: some voltages are out of band; put CIGs nearer the loads, rated to match.")
     if loading > 1:

@@ -43,10 +43,13 @@ class Branch(NamedTuple):
 class Topology:
     """The island is all that the CIGs' buses reach, going down through transformers but not up.
 
-    It goes up only if the CIGs cannot reach each other without. Only the branches in `tables` count.
+    It goes up only if it is `connected`, or if the CIGs cannot reach each other without. Only the
+    branches in `tables` count.
     """
 
-    def __init__(self, net: Net, cigs: Sequence[str], without: Sequence[str], tables: Sequence[str]) -> None:
+    def __init__(
+        self, net: Net, cigs: Sequence[str], without: Sequence[str], tables: Sequence[str], connected: bool
+    ) -> None:
         self.buses = {row.index: row for row in net["bus"]}
         self._named = dict(self.buses)
         """These are the network's own buses, without the star points that `buses` gains."""
@@ -63,7 +66,7 @@ class Topology:
         cut |= dead
         branches = [branch for branch in every if not {branch.a, branch.b} & cut]
         self.top = max(self.cigs, key=self.voltage)
-        self.kept = self._reach(branches, upwards=False)
+        self.kept = self._reach(branches, upwards=connected)
         if not self.kept.issuperset(self.cigs):
             self.kept = self._reach(branches, upwards=True)
         for bus in self.cigs:
@@ -72,6 +75,14 @@ class Topology:
                     f"--cig: nothing that is closed joins {self.buses[bus]} to {self.buses[self.top]}; "
                     "put all CIGs on one island, or close a switch"
                 )
+        external = (row for row in net["ext_grid"] if connected and row.in_service)
+        self.external = [row for row in external if self.ends(row)[0] in self.kept]
+        """These external grids become sources."""
+        if connected and not self.external:
+            raise InputError(
+                f"--connected: nothing that is closed joins {self.buses[self.top]} to an external grid "
+                "that is in service; close a switch, or leave out --connected"
+            )
         self.branches = [branch for branch in branches if branch.a in self.kept and branch.b in self.kept]
         self.open_ended: list[tuple[Branch, int]] = []
         """These branches are live from one bus of the island, given with each, and open at the other end."""

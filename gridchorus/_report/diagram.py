@@ -21,6 +21,8 @@ class Symbol(Struct, frozen=True, tag="device"):
     settings: str
     added: bool
     """A device is added if an event put it there, as with a short circuit."""
+    heading: str
+    """The device's columns of the trace begin with this."""
 
 
 class Direction(Struct, frozen=True, tag="link"):
@@ -44,7 +46,10 @@ def symbol(state: State, key: Key) -> Symbol:
     played = [one.key for one in state.played if (one.section, one.name) == key]
     added = name not in state.grid.devices().get(section, ())
     buses = tuple(device.terminals.values())
-    return Symbol(device.noun, name, buses, device.glyph, device.in_service, settings(device, played), added)
+    about = settings(device, played)
+    return Symbol(
+        device.noun, name, buses, device.glyph, device.in_service, about, added, device.heading(name)
+    )
 
 
 def graph_elements(state: State) -> list[Element]:

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from gridchorus._results.setup import Setup
 from gridchorus_plant.devices.inverter import Converter
+from gridchorus_plant.devices.line import SwitchLine
 from gridchorus_plant.events import EVENT_TYPES
 from gridchorus_plant.state import DeviceProfile, State
 from gridchorus_wire.events import End, Event, event_from_data, event_to_data
@@ -27,27 +28,40 @@ def initial_state(setup: Setup) -> State:
 
 
 def scheduled(entry: Entry) -> bool:
-    """Returns whether an entry is an event or the end of one, and not what a device did by itself."""
-    return entry["do"] in EVENT_TYPES or entry["do"] == "end"
+    """Returns whether an entry is an event or the end of one, and not what a device or an agent did."""
+    return (entry["do"] in EVENT_TYPES or entry["do"] == "end") and "by" not in entry
 
 
 class Replay:
     def __init__(self, state: State) -> None:
         self._in_force = InForce(state)
         self._lasting: list[Event] = []
+        self._waiting: set[str] = set()
+        """These lines have been told to close, and their relays keep them open."""
         self._switch_off = {Converter.noun: Converter.switch_off}
         for named in state.devices.values():
             self._switch_off |= {device.noun: device.switch_off for device in named.values()}
 
     @property
     def state(self) -> State:
-        return self._in_force.state
+        if not self._waiting:
+            return self._in_force.state
+        state = self._in_force.state.copy()
+        for name in self._waiting:
+            SwitchLine(at=0, do="open_line", line=name).apply(state)
+        return state
 
     def apply(self, entry: Entry) -> None:
+        if entry["do"] == "close_waiting":
+            self._waiting.add(entry["line"])
+        elif "line" in entry and entry["do"] in ("synchronised", "close_refused"):
+            self._waiting.discard(entry["line"])
+        if entry["do"] == "close_refused":
+            entry = {"at": entry["at"], "do": "open_line", "line": entry["line"]}
         if entry["do"] == "tripped":
             noun = next(noun for noun in self._switch_off if noun in entry)
             entry = {"at": entry["at"], "do": self._switch_off[noun], noun: entry[noun]}
-        if not scheduled(entry):
+        if not (scheduled(entry) or "by" in entry):
             return
         event = event_from_data(entry)
         if isinstance(event, End):

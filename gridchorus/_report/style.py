@@ -57,6 +57,8 @@ WAVEFORMS = {
 _RECORDED = {
     "p_w": (PANELS["p"], 1e-3),
     "q_var": (PANELS["q"], 1e-3),
+    "closed": (Panel("Position", "Closed", "", 1.0), 1.0),
+    "angle_deg": (Panel("Angle between the ends", "δ", "°", 0.1), 1.0),
     "charge": (Panel("Battery charge", "Charge", "%", 0.1), 100.0),
 }
 
@@ -68,9 +70,10 @@ class Group(NamedTuple):
     scale: float
     """This factor turns the trace's unit into the panel's."""
     key: str
-    """The column of the device `name` is `name.key`."""
+    """The column of the device `name` is `<prefix><name>.<key>`."""
     colours: dict[str, str]
     """Each device of the group has its colour here, by name."""
+    prefix: str = ""
 
 
 def device_groups(setup: Setup) -> dict[str, Group]:
@@ -82,7 +85,9 @@ def device_groups(setup: Setup) -> dict[str, Group]:
         for name, device in named.items():
             for key, signal in device.columns().items():
                 panel, scale = _RECORDED.get(key, (Panel(key, key, signal.unit, 1e-9), 1.0))
-                group = Group(panel._replace(title=f"{panel.title} of {section}"), scale, key, {})
+                group = Group(
+                    panel._replace(title=f"{panel.title} of {section}"), scale, key, {}, device.heading("")
+                )
                 groups.setdefault(f"{section}-{key}", group).colours[name] = of_formers.get(name, own[name])
     if batteries := {name: of_formers[name] for name, cig in setup.cigs.items() if cig.battery}:
         groups["charge"] = Group(*_RECORDED["charge"], "charge", batteries)

@@ -121,7 +121,7 @@ def _read_trace(view: View, share: int) -> None:
         mean, buses = _island_means(v, island, means), [block.column("bus_min_v"), block.column("bus_max_v")]
         thinner.add(ticks, np.column_stack([f, v, p / 1e3, q / 1e3, estimate, mean, *buses]))
         for key, group in groups.items():
-            columns = [block.column(f"{name}.{group.key}") for name in group.colours]
+            columns = [block.column(f"{group.prefix}{name}.{group.key}") for name in group.colours]
             of_devices[key].add(ticks, group.scale * np.column_stack(columns))
         rows, view.end = rows + len(time), float(time[-1])
 

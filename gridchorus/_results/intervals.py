@@ -40,9 +40,11 @@ class Intervals:
         self._tails: dict[int, list[Floats]] = defaultdict(list)
         """Each interval that is yet to be judged has its last rows here: the time, and then f, V, P and Q."""
         self._settled: set[int] = set()
+        self._connected = [np.empty(0, bool)]
 
     def add(self, rows: Rows) -> None:
         self._rating = rows.rating
+        self._connected.append(np.asarray(rows.connected.any(axis=1)))
         signals = (rows.f / _HERTZ, rows.v / (_OF_NOMINAL * rows.grid.voltage), rows.p, rows.q)
         scaled = np.column_stack([rows.time, *(np.where(rows.on, values, 0) for values in signals)])
         begins = self._edges[1:] - (np.diff(self._edges) / 2).clip(_STILL_FOR, _TREND) - EPSILON
@@ -55,8 +57,9 @@ class Intervals:
         for n in ended:
             time, tail = np.hsplit(np.vstack(self._tails.pop(n)), [1])
             _, _, p, q = np.hsplit(tail, 4)
-            # A stiff source has no rating, so its powers are judged against their own size.
-            size = np.where(np.isnan(self._rating), np.hypot(p, q).max(axis=0, initial=1), self._rating)
+            # A source has no rating, so its powers are judged against the others' or their own size.
+            largest = np.hypot(p, q).max(axis=0, initial=max(np.nansum(self._rating), 1))
+            size = np.where(np.isnan(self._rating), largest, self._rating)
             tail[:, 2 * len(size) :] /= _OF_RATING * np.tile(size, 2)
             start, end = self._edges[n : n + 2]
             last_second = tail[time[:, 0] >= end - _STILL_FOR - EPSILON]
@@ -72,7 +75,7 @@ class Intervals:
     ) -> list[Interval]:
         self._judge(list(self._tails))
         rows: list[Interval] = []
-        first = 0
+        first, connected = 0, np.concatenate(self._connected)
         for n, stop in enumerate(np.searchsorted(time, self._stops).tolist()):
             if first < stop:
                 counted = first + np.flatnonzero(~starting[first:stop] | starting[first:stop].all())
@@ -83,6 +86,7 @@ class Intervals:
                     dark=bool(dark[stop - 1]),
                     last={name: plain(values[stop - 1]) for name, values in metrics.items()},
                     worst={name: plain(worst(name, one[counted], grid)) for name, one in metrics.items()},
+                    connected=bool(connected[stop - 1]),
                     went_dark=bool(dark[first:stop].any()),
                 )
                 rows.append(interval)

@@ -32,6 +32,12 @@ def remarks(run: Store) -> list[Note]:
         found.append(Note("current", f"{text}; expect `current` too"))
     if foreign := [name for name, ran in summary.controllers.items() if ran.get("kind") == "foreign"]:
         found.append(Note("foreign", f"foreign agents ran in place of the scenario's law: {listed(foreign)}"))
+    if any(interval.connected for interval in summary.metrics.intervals):
+        text = (
+            "while connected, the frequency error counts from the main grid's frequency, "
+            "and a mean voltage off nominal is no error of the control"
+        )
+        found.append(Note("connected", text))
     if summary.metrics.undisturbed:
         found.append(UNDISTURBED)
     if summary.sent and (lost := summary.sent.lost_to_full_queues):

@@ -10,6 +10,9 @@ from gridchorus._results.setup import Setup
 from gridchorus._results.table import Floats, Table
 from gridchorus._scenario.metrics import METRICS
 
+_IDLE = 1e-3
+"""A source that delivers less than this, in VA, feeds nothing."""
+
 
 class Rows:
     """A piece of a trace. Its arrays have a row for each tick and a column for each grid former.
@@ -29,6 +32,22 @@ class Rows:
         self.rating, self.p_share, self.q_share = np.array(weights).T
         self.current = np.hypot(self.p, self.q) / self.rating / np.maximum(self.v / self.grid.voltage, 1e-9)
         """The current is a part of the rated one, which carries the rated power at nominal voltage."""
+        fixed = (
+            one.fixed_frequency(self.grid)
+            for named in self.grid.devices().values()
+            for one in named.values()
+            if one.forms_grid
+        )
+        self.stiff = np.array([False] * len(setup.cigs) + [frequency is not None for frequency in fixed])
+        """This marks the sources, which stand for the main grid."""
+        self.connected = np.zeros_like(self.on)
+        """This marks the other grid formers while they share an island with a source."""
+        self.reference_f = np.full_like(self.f, self.grid.frequency)
+        """Each grid former should have this frequency: that of a source on its island, or the nominal one."""
+        for n in np.flatnonzero(self.stiff):
+            joined = self.on & (self.island == self.island[:, [n]])
+            self.connected |= joined & ~self.stiff
+            self.reference_f = np.where(joined, self.f[:, [n]], self.reference_f)
         self.earlier_f = self.f
         """This is the frequency `grid.rocof_window` before, or the present one if the device was off then."""
 
@@ -52,15 +71,22 @@ class Rows:
     def metrics(self) -> dict[str, Floats]:
         islands = [self.island == number for number in np.unique(self.island[self.on])]
         part, found = copy.copy(self), {}
+        # The main grid is not under test. It counts only while it alone feeds something.
+        own, feeds = self.on & ~self.stiff, self.stiff.all() | (np.hypot(self.p, self.q) > _IDLE)
+        judged = np.where(own.any(axis=1, keepdims=True), own, self.on & feeds)
         for name, metric in METRICS.items():
-            counted = self.on & (~np.isnan(self.rating) if metric.rated else True)
+            counted = judged & (~np.isnan(self.rating) if metric.rated else True)
             worst = np.full(len(self.time), -np.inf)
             for island in islands if metric.by_island else [True]:
                 part.on = counted & island
                 # np.maximum keeps a NaN, so an island with no value is not hidden by the others.
                 with np.errstate(all="ignore"):
                     worst = np.where(part.on.any(axis=1), np.maximum(worst, metric.function(part)), worst)
-            found[name] = np.where(counted.any(axis=1), worst, np.nan)
+            # While a source alone is on, the others carry nothing.
+            idle = metric.rated and not metric.by_island and not self.stiff.all()
+            found[name] = np.where(
+                counted.any(axis=1), worst, np.where(idle & self.on.any(axis=1), 0, np.nan)
+            )
         return found
 
 

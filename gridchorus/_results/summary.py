@@ -36,6 +36,8 @@ class Interval(Struct, kw_only=True):
     """These are the metrics at the interval's end. In the file they are keys of the interval itself."""
     worst: Values
     went_dark: bool
+    connected: bool = False
+    """This is true if a grid former shares an island with a source at the interval's end."""
 
 
 class Metrics(Struct, kw_only=True):

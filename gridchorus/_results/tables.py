@@ -28,7 +28,8 @@ def interval_table(store: Store, most: int | None = None) -> TextTable:
         for metric in SHOWN:
             values = np.array([one.worst[metric] for one in group], dtype=float)
             bad[metric] = plain(worst(metric, values, store.setup.grid))
-        rows.append([f"{group[0].from_s:g}–{last.to_s:g} s", *_cells(last.last), _state(last)])
+        span = f"{group[0].from_s:g}–{last.to_s:g} s" + ", connected" * last.connected
+        rows.append([span, *_cells(last.last), _state(last)])
         rows.append(["  worst", *_cells(bad, any(one.went_dark for one in group)), ""])
     return ["Interval", *_TITLES, "Settled"], rows
 

@@ -49,7 +49,7 @@ def metric(
 
 @metric("Frequency error", "Hz")
 def frequency_error(rows: Any) -> Any:
-    return rows.highest(abs(rows.f - rows.grid.frequency))
+    return rows.highest(abs(rows.f - rows.reference_f))
 
 
 @metric("Mean voltage", "V", ideal="voltage", worst="farthest")

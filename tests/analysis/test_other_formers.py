@@ -108,6 +108,9 @@ class Opaque(Controller):
 
     _retune = _start
 
+    def identity(self):
+        raise NotImplementedError
+
     def _tell(self, now):
         return {}, {}
 
@@ -174,6 +177,7 @@ def test_agents_on_a_load_and_on_a_line():
     with pytest.raises(InputError, match="depends on history"):
         scenario(Dropping, load="load1").steady()
     opening = scenario(Opening, line="line2")
-    with pytest.raises(InputError, match="own would switch"):
-        opening.steady()
+    apart = opening.steady()
+    assert apart.cigs["cig3"].p == pytest.approx(opening.simulate().trace["cig3.p_w"][-1], rel=1e-4)
+    assert apart.cigs["cig1"].f != pytest.approx(apart.cigs["cig3"].f) and "from a run" in apart.notes[0]
     assert opening.modes().neutral == 2  # the angles of two islands

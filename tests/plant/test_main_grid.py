@@ -111,7 +111,9 @@ def test_the_current_after_closing_at_a_known_angle_has_its_closed_form(pair):
     final = V * (1j - 1) / z / math.sqrt(3)
     expected = abs(final * (1 - np.exp(-z / (z.imag / W) * time)))
     assert logged(run, "close_line")[0]["angle_deg"] == 90
-    assert abs(run.waveforms["main.i_a"] - expected).max() < 3e-4 * abs(final)
+    error = abs(run.waveforms["main.i_a"] - expected).max() / abs(final)
+    print(f"largest difference, over the final current: {error:.2g}")
+    assert error < 3e-4
 
 
 def test_a_source_that_returns_to_a_live_island_has_its_angle_logged(pair):

@@ -69,10 +69,11 @@ def setup_data(setup: Setup) -> dict[str, Any]:
                 glyph = cig.battery.glyph
         else:
             about += f", on {agent.device[1]}" if agent.device else ", with no device"
-        former = former_of.get(name)
+        former, device = former_of.get(name), agent.device
         agents.append(
             {"name": name, "bus": setup.bus_of(name), "former": former, "cig": bool(cig), "about": about}
             | {"colour": colours[former] if former else _OTHER_AGENT, "glyph": glyph}
+            | {"transitionOf": device[1] if device and agent.law == "transition" else None}
         )
     return {
         "name": setup.name,
@@ -84,7 +85,12 @@ def setup_data(setup: Setup) -> dict[str, Any]:
         "agents": agents,
         "groups": {
             id_: group.panel._asdict()
-            | {"scale": group.scale, "key": group.key, "members": list(group.colours.items())}
+            | {
+                "scale": group.scale,
+                "key": group.key,
+                "prefix": group.prefix,
+                "members": list(group.colours.items()),
+            }
             for id_, group in style.device_groups(setup).items()
         },
         "limits": style.limits(setup),

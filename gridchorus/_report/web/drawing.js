@@ -7,6 +7,8 @@ const VOLTAGE_COLOURS = [[-1, [8, 69, 148]], [-0.25, [84, 170, 226]], [0, [168, 
 const RANK = { trouble: 0, agent: 1, link: 2, extreme: 3, off: 4, reading: 5, bus: 6, volts: 7, device: 8, branch: 9 };
 
 const showVolts = (volts) => (volts < 2000 ? `${volts.toFixed(1)} V` : `${(volts / 1e3).toFixed(2)} kV`);
+/** A power in kW or kvar. */
+const showPower = (kilo, unit) => (Math.abs(kilo) < 2000 ? `${(Math.round(10 * kilo) / 10 + 0).toFixed(1)} k${unit}` : `${(kilo / 1e3).toFixed(2)} M${unit}`);
 
 function voltageColour(volts, { voltage, band }) {
   if (!Number.isFinite(volts)) return "#fff";
@@ -99,8 +101,16 @@ class Drawing {
       const places = [[x, y - clear, 0], [x, y + clear, 0]];
       if (device.on) this.labels.add(RANK.branch, device.name, places, "small", this.down > 60 ? this.across - 90 : 0);
       else this.labels.add(RANK.off, `${device.name} open`, places, "small bad", this.crowded ? 0 : 2 * this.across);
-      const line = svg("path", { d, style });
-      return this.symbol(device, line, ...(device.glyph ? [glyph(device.glyph, x, y, size)] : []));
+      const flow = this.flow(device), towards = this.point(device.buses[flow?.p < 0 ? 0 : 1]);
+      const line = svg("path", { d, style }), arrows = [];
+      if (flow) {
+        // Both powers count in the direction of the arrow, which is that of P.
+        const sign = flow.p < 0 ? -1 : 1, level = this.cell(ends[0]).row === this.cell(ends[1]).row;
+        const turn = level ? (towards[0] > x ? 0 : 180) : towards[1] > y ? 90 : 270;
+        arrows.push(svg("path", { class: "flow", d: "M6 0l-11 -5v10z", style: `fill:${INK}`, transform: `translate(${x} ${y}) rotate(${turn}) translate(${device.glyph ? 20 : 0})` }));
+        this.showFlow({ p: sign * flow.p, q: sign * flow.q }, ...(level ? [x, y + clear + 4] : [x + 36, y + 4]));
+      }
+      return this.symbol(device, line, ...arrows, ...(device.glyph ? [glyph(device.glyph, x, y, size)] : []));
     }));
   }
 
@@ -132,13 +142,28 @@ class Drawing {
       this.labels.avoid(x, y, 8 * size, 10 * size);
       if (device.added) this.labels.add(RANK.trouble, device.noun, [...below, ...around(x, y, 12)], "bad");
       else if (this.down > 55) this.labels.add(device.on ? RANK.device : RANK.off, device.name + (device.on ? "" : " off"), below, device.on ? "small" : "small bad", this.across < FULL_CELL.across ? slot + 14 : Infinity);
+      if (this.flow(device)) this.showFlow(this.flow(device), x, y + 10 * size + 21);
       const lead = svg("path", { d: `M${busX} ${busY}V${rail}H${x}V${y - 10 * size}`, style: `stroke-width:${0.5 + usual}` });
       return this.symbol(device, lead, glyph(device.glyph, x, y, size));
     });
   }
 
-  symbol({ noun, name, on, settings, added }, ...parts) {
-    const about = `${noun} ${name}${on ? "" : ", out of service"}\n${settings}`;
+  /** Returns the kW and kvar of a device in service, if the trace has them. */
+  flow({ heading, on }) {
+    const [p, q] = ["p_w", "q_var"].map((key) => this.state.power?.(heading, key));
+    return on && Number.isFinite(p + q) ? { p, q } : null;
+  }
+
+  showFlow({ p, q }, x, y) {
+    if (this.down <= 55) return;
+    this.labels.add(RANK.reading, showPower(p, "W"), [[x, y, 0], ...around(x, y, 8)], "small");
+    this.labels.add(RANK.reading, showPower(q, "var"), [[x, y + 13, 0]], "small");
+  }
+
+  symbol(device, ...parts) {
+    const { noun, name, on, settings, added, buses } = device, flow = this.flow(device);
+    const power = flow ? `\n${showPower(flow.p, "W")}, ${showPower(flow.q, "var")}${buses[1] ? ` from ${buses[0]} to ${buses[1]}` : ""}` : "";
+    const about = `${noun} ${name}${on ? "" : ", out of service"}\n${settings}${power}`;
     return svg("g", { class: added ? "added" : on ? "" : "off", "data-about": about }, ...parts);
   }
 

@@ -179,6 +179,10 @@ function showDiagram(run) {
   const switches = [...run.elements.map(([, own]) => own), ...run.agents.flatMap(({ off, dead, paused }) => [off, dead, paused])];
   const changes = [...new Set([0, ...switches.flat(), run.end])].sort((a, b) => a - b);
   const missing = run.lost.includes("buses") ? "buses.csv is lost, so the buses have no colours." : run.end ? "This run recorded no bus voltages." : "";
+  const powers = new Map([
+    ...run.formers.flatMap(({ name }, n) => [[`${name}.p_w`, run.curves.p[n]], [`${name}.q_var`, run.curves.q[n]]]),
+    ...Object.entries(run.groups).flatMap(([id, { members, prefix, key }]) => members.map(([name], n) => [`${prefix}${name}.${key}`, run.curves[id][n]])),
+  ]);
   let shown = run.end;
 
   function draw(time) {
@@ -199,6 +203,7 @@ function showDiagram(run) {
     diagram.draw({
       elements: run.elements.filter(([, own]) => holds(own, time)).map(([element]) => element),
       agents: new Map(run.agents.map(agent)),
+      power: (heading, key) => valueOf(powers.get(`${heading}.${key}`)),
       buses: new Map(row < 0 ? [] : names.map((name, n) => [name, values[row * names.length + n]])),
       note: row < 0 ? missing : times[row] === time ? "" : `These are the voltages recorded at ${plain(times[row])} s.`,
     });
