@@ -98,12 +98,17 @@ class Simulation:
         ports = self._run.simulation.plant.ports
         if (port := ports.get(name)) is None:
             raise InputError(unknown("agent", str(name), ports))
+        checked: Commands | None = None
         if isinstance(given, Setpoints if port.takes_setpoints else Mapping):
             with suppress(TypeError, ValueError):
                 items = asdict(given) if isinstance(given, Setpoints) else given
                 values = {key: float(value) for key, value in items.items()}
                 if values.keys() <= port.commands.keys() and all(map(math.isfinite, values.values())):
-                    return Setpoints(**values) if port.takes_setpoints else values
+                    checked = Setpoints(**values) if port.takes_setpoints else values
+        if checked is not None:
+            if isinstance(checked, dict) and (mistake := port.mistake(checked)):
+                raise InputError(f"{name} is given {mistake}")
+            return checked
         if not port.commands:
             raise InputError(f"{name} has no device that takes commands; leave it out")
         wanted = (

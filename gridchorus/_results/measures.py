@@ -9,8 +9,8 @@ import numpy as np
 from gridchorus._results.settling import settling_time
 from gridchorus._results.summary import Checked, Values
 from gridchorus._results.table import Floats
-from gridchorus._scenario.expectations import Expectation, Measure
-from gridchorus._scenario.metrics import METRICS
+from gridchorus._scenario.columns import column_unit
+from gridchorus._scenario.expectations import Expectation, Measure, definition_of
 from gridchorus_plant.settings import Grid
 
 EPSILON = 1e-7
@@ -29,8 +29,8 @@ def between(time: Floats, start: float, end: float) -> slice:
 
 
 def worst(metric: str, values: Floats, grid: Grid) -> float:
-    """Returns the worst of a metric's values, or NaN if it has none."""
-    one, values = METRICS[metric], values[~np.isnan(values)]
+    """Returns the worst of the values of a metric or a column, or NaN if it has none."""
+    one, values = definition_of(metric), values[~np.isnan(values)]
     badness = {"highest": values, "lowest": -values, "farthest": abs(values - one.ideal_on(grid))}[one.worst]
     return float(values[badness.argmax()]) if len(values) else math.nan
 
@@ -40,12 +40,12 @@ def value_of(measure: Measure, time: Floats, values: Floats, grid: Grid) -> floa
     if not len(time) or not np.isfinite(values).all():
         return None
     if measure.as_ == "worst":
-        return worst(measure.metric, values, grid)
+        return worst(measure.signal, values, grid)
     if measure.target == "final" or (measure.target is None and measure.as_ == "overshoot"):
         error = values - values[-1]
     else:
         error = values - (
-            METRICS[measure.metric].ideal_on(grid) if measure.target is None else measure.target
+            definition_of(measure.signal).ideal_on(grid) if measure.target is None else measure.target
         )
 
     def integral(integrand: Floats) -> float:
@@ -78,17 +78,19 @@ def check_metric(expected: Expectation, end: float, time: Floats, values: Floats
     """Holds the `values` within an expectation's span, whose `end` the run may not have `reached`, to it."""
     value, at = math.nan, None
     if len(values):
+        values = np.where(np.isfinite(values), values, math.nan)
         n = int(np.nan_to_num(_excess(expected, values), nan=math.inf).argmax())
         value, at = values[n], float(time[n])
-    span = {"metric": expected.metric, "from_s": expected.from_, "to_s": end, "worst_at_s": at}
-    return _checked(expected, value, reached and at is not None, span)
+    names = {"metric": expected.signal, "unit": column_unit(expected.column) if expected.column else None}
+    span = {"from_s": expected.from_, "to_s": end, "worst_at_s": at}
+    return _checked(expected, value, reached and at is not None, names | span)
 
 
 def check_measure(
     expected: Expectation, measure: Measure, end: float, values: Values, reached: bool
 ) -> Checked:
     value = values[str(expected.measure)]
-    names = {"measure": expected.measure, "metric": measure.metric, "unit": measure.unit}
+    names = {"measure": expected.measure, "metric": measure.signal, "unit": measure.unit}
     span = {"from_s": measure.from_, "to_s": end, "worst_at_s": None}
     return _checked(expected, math.nan if value is None else value, reached, names | span)
 

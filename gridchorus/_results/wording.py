@@ -22,11 +22,11 @@ def unit_of(metric: str) -> str:
 
 def unit_in(row: Checked) -> str:
     """Returns the unit in which an expectation's values are shown."""
-    return row.unit or unit_of(row.metric)
+    return unit_of(row.metric) if row.unit is None else row.unit
 
 
 def with_unit(value: float | None, unit: str, digits: str = ".4g") -> str:
-    return "none" if value is None else f"{value * factor(unit):{digits}} {unit}"
+    return "none" if value is None else f"{value * factor(unit):{digits}} {unit}".rstrip()
 
 
 def show(metric: str, value: float | None, digits: str = ".2f") -> str:
@@ -50,10 +50,11 @@ def asked(row: Checked) -> str:
 def expectation(row: Checked) -> str:
     """Says what an expectation asked, and what came of it."""
     if row.missed_by is None and not row.met:
+        why = "the grid is dark" if row.metric in METRICS else "its agent is off or has recorded nothing"
         cause = (
             "it has no value in this run"
             if row.measure
-            else f"it has no value at {row.worst_at_s or 0:g} s, as when the grid is dark"
+            else f"it has no value at {row.worst_at_s or 0:g} s, as when {why}"
         )
         return f"{asked(row)}: {cause if row.covered else 'the trace does not cover that time'}"
     found = with_unit(row.worst, unit_in(row), ".5g")

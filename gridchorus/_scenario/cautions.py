@@ -142,13 +142,8 @@ def _expectation_notes(spec: Spec) -> Iterator[Note]:
             yield Note(
                 "cannot fail", f"{bound.metric} is never negative, so its `min` cannot fail; give `max`"
             )
-        if bound.metric and bound.metric.endswith("voltage_error") and (bound.max or 0) >= 1:
-            yield Note(
-                "bare ratio",
-                f"{bound.metric} may reach {bound.max:.0%}; a bare number is a ratio, so 5 % is 0.05",
-            )
     for name, measure in spec.measures.items():
-        if measure.as_ == "overshoot" and measure.metric.endswith("_error"):
+        if measure.as_ == "overshoot" and (measure.metric or "").endswith("_error"):
             yield Note(
                 "unsigned overshoot",
                 f"{measure.metric} has no sign, so {name} misses a swing through nominal; "

@@ -30,6 +30,7 @@ _ONLY_IF_GIVEN = (
     "rocof_window",
     "measures",
     "tamper",
+    "noise",
 )
 """These keys are left out while they have their defaults, so that a simple scenario stays short."""
 _FIRST = ("at", "for", "every", "until", "do", "load", "bus")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from gridchorus._scenario.columns import BUS_UNITS, METER_UNITS, own_columns
 from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
@@ -20,8 +21,8 @@ def expectation_findings(spec: Spec) -> Iterator[Finding]:
             elif bound.min is not None and bound.max is not None and bound.min > bound.max:
                 yield (*path, "min"), f"min ({bound.min:g}) is above max ({bound.max:g}); swap them"
         with suppress(Unreadable):
-            if (bound.metric is None) == (bound.measure is None):
-                yield path, "give either `metric` or `measure`"
+            if [bound.metric, bound.column, bound.measure].count(None) != 2:
+                yield path, "give either `metric` or `measure`, or a `column` of the trace"
             elif bound.measure is None:
                 remedy = "change the expectations, or drop them with --set expect=[]"
                 yield from _span_findings(spec, bound, path, 1, remedy)
@@ -31,11 +32,35 @@ def expectation_findings(spec: Spec) -> Iterator[Finding]:
                 yield from below(path, check_name("measure", bound.measure, spec.measures, "measure"))
 
 
+def trace_columns(spec: Spec) -> list[str]:
+    """Returns every column that a measure may name, with those that a device has only when it is asked."""
+    found = ["time_s", *BUS_UNITS]
+    for name, cig in spec.cigs.items():
+        found += (f"{name}.{key}" for key in (*METER_UNITS, "island", *["charge"] * bool(cig.battery)))
+    for named in spec.grid.devices().values():
+        for name, device in named.items():
+            found += (f"{name}.{key}" for key in (*METER_UNITS, "island") if device.forms_grid)
+            found += own_columns(name, device)
+    for name, agent in spec.all_agents.items():
+        found += (f"{name}.{key}" for key in ("alive", *agent.control.declared.records))
+    return found
+
+
+def _column_findings(spec: Spec, column: str | None, path: KeyPath) -> Iterator[Finding]:
+    if column in METRICS:
+        yield (*path, "column"), f"that is a metric, and no column of the trace; write metric: {column}"
+    elif column is not None:
+        yield from below(path, check_name("column", column, trace_columns(spec), "column"))
+
+
 def measure_findings(spec: Spec) -> Iterator[Finding]:
     for name, measure in spec.measures.items():
         path = ("measures", name)
         if name in METRICS:
             yield path, "a metric has this name; choose another"
+        with suppress(Unreadable):
+            if (measure.metric is None) == (measure.column is None):
+                yield path, "give either a `metric` or a `column` of the trace"
         with suppress(Unreadable):
             yield from _span_findings(spec, measure, path, 1 if measure.as_ == "worst" else 2, "shorten it")
         with suppress(Unreadable):
@@ -64,6 +89,7 @@ def _span_findings(
         yield path, f"{few} between {start:g} s and {end:g} s; make `to` later than `from`"
     if span.metric == "rocof" and spec.grid.rocof_window < period:
         yield path, f"rocof is taken from the ticks; give grid.rocof_window at least {exact(period)} s"
+    yield from _column_findings(spec, span.column, path)
 
 
 def stress_findings(spec: Spec) -> Iterator[Finding]:

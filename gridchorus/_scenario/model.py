@@ -7,6 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, Literal, Self
 
+from gridchorus._scenario.columns import devices_with
 from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.stress import Stress
@@ -20,7 +21,7 @@ from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, LinkProfile
 from gridchorus_wire.events import Event
 from gridchorus_wire.timeline import InForce, Timeline
-from gridchorus_wire.units import DERIVED, Period, first_tick
+from gridchorus_wire.units import DERIVED, Gain, Period, first_tick
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Cig(Inverter):
     """A CIG is short for an inverter and an agent of the same name."""
 
     control: Control
+    noise: dict[str, Gain] = field(default_factory=dict)
+    """Each of these readings has normal noise with this standard deviation, in SI units."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +56,7 @@ class Agent:
     device: Key | None = field(default=None, metadata=DERIVED)
     control: Control
     clock: AgentClock | None = None
+    noise: dict[str, Gain] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +87,12 @@ class Spec:
     stress: Stress | None = None
 
     def __post_init__(self) -> None:
-        if self.agents:
+        # A line or a load is metered for its agent, or for a measure or an expectation on its columns.
+        columns = {one.column for one in self.measures.values() if one.column}
+        columns |= {one.column for one in self.expect if one.column}
+        if self.agents or columns:
             keys = {agent.device for agent in self.agents.values() if agent.device}
+            keys |= devices_with(self.grid, columns) if columns else set()
             object.__setattr__(self, "grid", self.grid.with_agents_on(keys))
 
     @cached_property

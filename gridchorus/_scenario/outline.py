@@ -43,7 +43,7 @@ def outline_rows(spec: Spec) -> dict[str, str]:
         "profiles": "; ".join(profile.describe() for profile in spec.profiles),
         "events": _tally(event.do for event in spec.events),
         "measures": ", ".join(spec.measures),
-        "expect": _tally(str(bound.metric or bound.measure) for bound in spec.expect),
+        "expect": _tally(str(bound.signal or bound.measure) for bound in spec.expect),
     }
     return {key: str(row) for key, row in rows.items() if row}
 

@@ -19,12 +19,14 @@ from gridchorus._scenario.agent_reading import (
 )
 from gridchorus._scenario.checks import findings
 from gridchorus._scenario.event_checks import event_findings
-from gridchorus._scenario.expectations import Expectation, Measure, measure_unit
+from gridchorus._scenario.expectations import Expectation, Measure, definition_of, measure_unit
 from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Agent, Cig, Control, Spec
+from gridchorus._scenario.noise import is_noise, with_noise
 from gridchorus._scenario.problems import Place, Problems
 from gridchorus._scenario.profiles import Profile
+from gridchorus._scenario.ratios import percentage_note, usual_size
 from gridchorus._scenario.reader import Partial, Reader
 from gridchorus._scenario.shapes import Setting, Shape, keys_within, settings_of, shape_of
 from gridchorus._scenario.stress import Stress
@@ -47,6 +49,8 @@ from gridchorus_wire.units import Quantity
 
 _POWER, _IMPEDANCE = ("p", "q"), ("r", "x", "l")
 _RIVALS = {"r": _POWER, "x": ("l", *_POWER), "l": ("x", *_POWER), "p": _IMPEDANCE, "q": _IMPEDANCE}
+_NEAR_ONE = ("loading", "current", ".charge")
+"""These signals are ratios that are commonly near 100 %, unlike errors."""
 _EVENT = shape_of(Event)
 _ACTION = Shape(Literal, tuple(EVENT_TYPES))
 
@@ -65,6 +69,9 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> tuple[Spec, d
         spec = _within_duration(spec, stack, noted)
     reader.report(findings(spec, reader.laws))
     reader.report(set_control_findings(spec))
+    spec = with_noise(spec, reader.noise, mistakes := list[Finding]())
+    reader.report(mistakes)
+    noted += dict.fromkeys(reader.notes)
     return spec, reader.places
 
 
@@ -126,7 +133,11 @@ class _ScenarioReader(Reader):
         self.laws: dict[str, type[Law]] = {}
         self.law_of: dict[str | int, str] = {}
         """Each agent that has been read so far has the name of its law here."""
-        self.measure_units: dict[str, str] = {}
+        self.levels: dict[str, tuple[str, float]] = {}
+        """Each measure that has been read so far has its unit and its usual size here."""
+        self.notes: list[Note] = []
+        self.noise: dict[KeyPath, str] = {}
+        """Noise is kept as it was written, until the devices and so its units are known."""
         self.law_errors: dict[str, str] = {}
         self.change: tuple[Node, set[str] | None] | None = None
         """While reading the settings of a law that replaced others: its node, and their keys if known."""
@@ -137,12 +148,22 @@ class _ScenarioReader(Reader):
             self.problems.add(self.places[written], text)
         self.problems.raise_any()
 
+    def by_key(self, kind: type, stack: Stack, known: list[str]) -> tuple[dict[str, Stack], set[str | None]]:
+        stacks, misspelt = super().by_key(kind, stack, known)
+        for key, setting in settings_of(kind).items():
+            if key in stacks and (usual := usual_size(setting)) is not None:
+                self.notes += percentage_note(stacks[key][-1], usual)
+        return stacks, misspelt
+
     def rivals(self, kind: type, key: str) -> Collection[str]:
         return _RIVALS.get(key, ()) if issubclass(kind, Line | LoadSize | Source) else ()
 
     def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
         if path == ("format",):
             return 1
+        if is_noise(path):
+            self.noise[path] = text
+            return 0.0
         return super().scalar(shape, text, path)
 
     def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
@@ -209,10 +230,13 @@ class _ScenarioReader(Reader):
         def word(key: str) -> str:
             return "".join(str(node.value) for node in layers.under(stack, key)[-1:])
 
-        metric = layers.keyword(word("metric"), METRICS)
-        unit = METRICS[metric].unit if metric else self.measure_units.get(word("measure"))
-        if kind is Measure and metric:
-            self.measure_units[str(path[-1])] = measure_unit(metric, word("as").strip().lower())
+        column = "".join(str(node.value) for node in layers.given(stack, "column")[-1:])
+        signal, as_ = layers.keyword(word("metric"), METRICS) or column, word("as").strip().lower()
+        unit, usual = self.levels.get(word("measure"), (None, 0.0))
+        if signal:
+            unit, usual = definition_of(signal).unit, float(signal.endswith(_NEAR_ONE))
+        if kind is Measure and signal:
+            self.levels[str(path[-1])] = measure_unit(signal, as_), usual * (as_ != "overshoot")
 
         def read(setting: Setting, nodes: Stack) -> Any:
             shape = setting.shape
@@ -222,6 +246,8 @@ class _ScenarioReader(Reader):
                 if unit is None:
                     return self.failed
                 shape = Shape(float, quantity=Quantity(unit, minimum=-math.inf))
+                if unit == "%":
+                    self.notes += percentage_note(nodes[-1], usual * (setting.name != "within"))
             return self.read(shape, nodes, (*path, setting.name.removesuffix("_")))
 
         values = super().record(kind, stack, path, read=read)

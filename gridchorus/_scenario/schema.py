@@ -116,6 +116,9 @@ def _record(kind: type, definitions: _Schema, name: str = "", /, **more: _Schema
             more = {device.noun: _ref("text") for device in SECTIONS.values()}
         elif kind is Grid:
             more = {key: _of(Shape(dict, (str, one)), definitions) for key, one in further_sections().items()}
+        if kind in (Agent, Cig):
+            deviation = _number(float, Quantity(), any_unit=True)
+            more = more | {"noise": {"type": ["object", "null"], "additionalProperties": deviation}}
         properties |= more
         definitions[name] = {
             "type": ["object", "null"],

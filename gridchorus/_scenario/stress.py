@@ -6,7 +6,16 @@ from typing import Annotated, Literal
 from gridchorus_wire.units import Period, Positive, Quantity, Seconds
 
 FaultKind = Literal[
-    "cut_link", "cut_one_way", "partition", "kill_agent", "loss", "delay", "jamming", "tamper", "pause_agent"
+    "cut_link",
+    "cut_one_way",
+    "partition",
+    "kill_agent",
+    "loss",
+    "delay",
+    "jamming",
+    "tamper",
+    "pause_agent",
+    "sine_tamper",
 ]
 _Share = Annotated[float, Quantity("%", positive=True, maximum=1.0)]
 
@@ -31,5 +40,5 @@ class Stress:
     at_most: Annotated[int, Quantity(minimum=1, maximum=100)] = 3
     """One schedule has at most this many faults."""
     faults: tuple[FaultKind, ...] | None = None
-    """By default, every kind but `pause_agent` comes if the scenario has something for it."""
+    """By default, all kinds come that the scenario has something for, but `pause_agent` and `sine_tamper`."""
     limits: FaultLimits = field(default_factory=FaultLimits)

@@ -36,11 +36,22 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
         records, sent = declared.records, declared.fields
         if isinstance(agent, Cig):
             inverter = Inverter(**{field.name: getattr(agent, field.name) for field in fields(Inverter)})
-            units[name] = Unit(inverter=inverter, primary=law.primary(settings), records=records, fields=sent)
+            units[name] = Unit(
+                inverter=inverter,
+                primary=law.primary(settings),
+                records=records,
+                fields=sent,
+                noise=agent.noise,
+            )
             noun, rating, commands = "cig", agent.rating, SETPOINTS
         else:
             interfaces[name] = AgentInterface(
-                device=agent.device, clock=agent.clock, records=records, fields=sent, settings=settings
+                device=agent.device,
+                clock=agent.clock,
+                records=records,
+                fields=sent,
+                settings=settings,
+                noise=agent.noise,
             )
             noun, rating, commands = "", 0.0, ()
             if agent.device:

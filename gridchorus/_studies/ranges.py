@@ -8,6 +8,7 @@ from typing import Any
 
 from gridchorus._errors import InputError
 from gridchorus._scenario import Source, Spec
+from gridchorus._scenario.noise import noisy_agents
 from gridchorus._scenario.shapes import DERIVED
 from gridchorus._studies.runner import Job, say
 from gridchorus._studies.sweep.axes import NUMBER, OPTION
@@ -93,7 +94,7 @@ def seeded_jobs(spec: Spec, values: Mapping[str, float], seeds: int | None) -> l
 def _is_random(spec: Spec) -> bool:
     settings = _numbers((spec.communication, spec.events))
     drawn = any(path[-1] in RANDOM and value and (path[-1], value) != ("loss", 1) for path, value in settings)
-    return drawn or any(profile.key in RANDOM for profile in spec.link_profiles)
+    return drawn or any(noisy_agents(spec)) or any(profile.key in RANDOM for profile in spec.link_profiles)
 
 
 def _numbers(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, float]]:

@@ -23,7 +23,7 @@ def draw_trade_off(cases: Sequence[Mapping[str, float]], folder: Path, runs: int
         runner.stage("Trade-off", runs),
     ):
         tried = search.Tuner(runner, source, list(spec.measures), 1).search(ranges, runs, spec.seed)
-    metrics = [measure.metric for measure in spec.measures.values()]
+    metrics = [measure.signal for measure in spec.measures.values()]
     marked = {f"Case {n}": [case[metric] for metric in metrics] for n, case in enumerate(cases, 1)}
     figure = search.draw_front(tried, marked, [(METRICS[name].title, METRICS[name].unit) for name in metrics])
     for kind in ("pdf", "png"):

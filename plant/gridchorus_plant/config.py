@@ -27,6 +27,8 @@ class AgentInterface:
     """The agent sends these fields, which live events are checked against."""
     settings: dict[str, Any] = field(default_factory=dict)
     """A live `set_control` may change these settings, to values of the same types."""
+    noise: dict[str, float] = field(default_factory=dict)
+    """Each of these readings has normal noise with this standard deviation."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +39,15 @@ class Unit:
     primary: Primary
     records: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
+    noise: dict[str, float] = field(default_factory=dict)
 
     def agent(self, name: str) -> AgentInterface:
         return AgentInterface(
-            device=("cigs", name), clock=self.inverter.clock, records=self.records, fields=self.fields
+            device=("cigs", name),
+            clock=self.inverter.clock,
+            records=self.records,
+            fields=self.fields,
+            noise=self.noise,
         )
 
 

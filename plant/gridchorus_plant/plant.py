@@ -181,7 +181,8 @@ class Plant:
         for name, measurement in self.measure().items():
             port = self.ports[name]
             if port.takes_part and tick % port.clock.every == port.clock.phase:
-                told = port.falsified(measurement, lies) if lies or self._remembered else measurement
+                exact = not (lies or self._remembered or port.noise)
+                told = measurement if exact else port.sensed(measurement, lies, self.config.seed)
                 opening.measurements[name], opening.epochs[name] = told, port.epoch
             else:
                 opening.absent.append(name)

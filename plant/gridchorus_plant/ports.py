@@ -10,6 +10,7 @@ from msgspec.structs import astuple
 from gridchorus_plant.config import AgentInterface
 from gridchorus_plant.solver.network import Network
 from gridchorus_wire.agent_clock import AgentClock
+from gridchorus_wire.draws import standard_normal
 from gridchorus_wire.lies import Falsifier, Lie
 from gridchorus_wire.messages import SETPOINTS, Commands, Measurement, Setpoints, Values
 from gridchorus_wire.participant import Failure
@@ -27,6 +28,7 @@ class Port:
         self.commands = dict(device.commands(network.grid)) if device else {}
         self._usual = tuple(self.readings) == _USUAL
         self._falsifier = falsifier
+        self.noise = {reading: size for reading, size in interface.noise.items() if size}
         idle = {key: command.initial for key, command in self.commands.items()}
         self.takes_setpoints = tuple(idle) == SETPOINTS
         self._idle = Setpoints(**idle) if self.takes_setpoints else Setpoints(omega=network.grid.omega), idle
@@ -114,9 +116,12 @@ class Port:
         limited, charge = rest.pop("limited", 0), rest.pop("charge", None)
         return Measurement(tick, time, omega, v, p, q, limited > 0, self.held, charge, rest)
 
-    def falsified(self, true: Measurement, lies: tuple[Lie, ...]) -> Measurement:
+    def sensed(self, true: Measurement, lies: tuple[Lie, ...], seed: int) -> Measurement:
+        """Returns the measurement as the agent gets it: with its noise, and then with any lie."""
         own = self.readings.keys() - true.readings.keys() - {"limited"}
         values: Values = {name: getattr(true, name) for name in own} | true.readings
+        for reading, size in self.noise.items():
+            values[reading] += size * standard_normal("sensor noise", seed, self.name, reading, true.tick)
         told = self._falsifier.falsify(values, [lie for lie in lies if lie.sensor == self.name], true.tick)
         return msgspec.structs.replace(true, **{name: told.pop(name) for name in own}, readings=told)
 

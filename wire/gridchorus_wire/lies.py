@@ -1,7 +1,5 @@
 """What a lie is, and how lies change a stream of values."""
 
-import hashlib
-import json
 import math
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
@@ -9,6 +7,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Annotated
 
+from gridchorus_wire.draws import uniform
 from gridchorus_wire.events import Event
 from gridchorus_wire.messages import Values
 from gridchorus_wire.units import Gain, Period, Quantity, first_tick
@@ -35,13 +34,19 @@ class Targeted(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Lie(Targeted):
-    """The value becomes scale · (true, frozen or replayed value) + add + ramp · elapsed time + noise."""
+    """The value becomes scale · x + add + ramp · t + sine · sin(2π · frequency · t) + noise.
+
+    Here x is the true, frozen or replayed value, and t the time since the lie began.
+    """
 
     field: str
     add: _Signed | None = None
     scale: _Signed | None = None
     ramp: _Signed | None = None
     """The false value grows by this much a second."""
+    sine: _Signed | None = None
+    """This is the amplitude of a sinusoid, which needs a `frequency`."""
+    frequency: Annotated[float, Quantity("Hz", positive=True)] | None = None
     noise: Gain | None = None
     """The noise is normal, with this standard deviation."""
     freeze: bool = False
@@ -90,8 +95,9 @@ class Falsifier:
                 value = said
         elapsed = (tick - first_tick(lie.at, self._period)) * self._period
         value = value * (1 if lie.scale is None else lie.scale) + (lie.add or 0) + (lie.ramp or 0) * elapsed
+        if lie.sine and lie.frequency:
+            value += lie.sine * math.sin(math.tau * lie.frequency * elapsed)
         if lie.noise:
-            key = json.dumps(["noise", self._seed, lie.target, lie.field, lie.noise, tick]).encode()
-            word = int.from_bytes(hashlib.blake2b(key, digest_size=8).digest())
-            value += NormalDist(0, lie.noise).inv_cdf(((word >> 12) + 0.5) / 2**52)
+            share = uniform("noise", self._seed, lie.target, lie.field, lie.noise, tick)
+            value += NormalDist(0, lie.noise).inv_cdf(share)
         return value

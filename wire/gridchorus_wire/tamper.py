@@ -13,6 +13,8 @@ _FORMATS = {
     "scale": ("times {:g}", 1),
     "add": ("{:+g}", 1),
     "ramp": ("{:+g} a second", 1),
+    "sine": ("a sine of {:g}", 1),
+    "frequency": ("at {:g} Hz", 1),
     "noise": ("noise of {:g}", 1),
 }
 
@@ -25,6 +27,12 @@ def _check_target(event: Targeted, state: HasGraph) -> Findings:
     for key, name in (("sender", event.sender), ("sensor", event.sensor)):
         if name is not None:
             yield from check_name("agent", name, state.graph.names, key)
+
+
+def _period_of(agent: str | None, state: Any) -> float:
+    """Returns the time between the rounds of a CIG's agent, or else between ticks."""
+    clock = getattr(state.cigs.get(agent), "clock", None)
+    return float(state.communication.period * (clock.every if clock else 1))
 
 
 def _where(event: Targeted) -> str:
@@ -48,8 +56,12 @@ class Tamper(Lie):
                 ("field",),
                 unknown("reading" if self.sensor else f"field of {source}'s law", self.field, known),
             )
-        if not (self.freeze or listed(self, _FORMATS)):
-            yield (), "this changes nothing; give add, scale, ramp, noise, freeze or replay"
+        if (self.sine is None) != (self.frequency is None):
+            yield (), "a sinusoid needs both `sine`, its amplitude, and `frequency`"
+        elif self.frequency and self.frequency >= (highest := 0.5 / _period_of(source, state)) * (1 - 1e-9):
+            yield ("frequency",), f"the agent's rounds cannot carry this sinusoid; stay below {highest:g} Hz"
+        elif not (self.freeze or listed(self, _FORMATS)):
+            yield (), "this changes nothing; give add, scale, ramp, sine, noise, freeze or replay"
         elif self.freeze and self.replay:
             yield (), "freeze and replay cannot both be given; leave one out"
         elif self.replay and self.replay > self.at + 1e-9:
@@ -62,7 +74,7 @@ class Tamper(Lie):
         state.graph.lies += (self,)
 
     def describe(self) -> str:
-        changes = ", ".join(["frozen"] * self.freeze + listed(self, _FORMATS))
+        changes = ", ".join(["frozen"] * self.freeze + listed(self, _FORMATS)).replace(", at ", " at ")
         return f"false {self.field} {_where(self)}: {changes}"
 
 

@@ -13,8 +13,11 @@ from gridchorus_wire.events import Event, event_from_data
 from gridchorus_wire.units import first_tick, time_of
 
 ON_AGENTS = ("kill_agent", "pause_agent")
+LIES = ("tamper", "sine_tamper")
+_ON_REQUEST = ("pause_agent", "sine_tamper")
+"""These kinds come only if asked for, so that a stored search draws the schedules that it drew."""
 _LONGEST_CYCLE = 2.0
-"""A cycle of jamming lasts at most this many seconds."""
+"""A cycle of jamming, or of a sinusoidal lie, lasts at most this many seconds."""
 _SMALLEST_LIE = 1e-3
 """A false value is first drawn as at least this part of its limit."""
 _EXTREME = 0.3
@@ -32,7 +35,7 @@ class Fault:
     """The loss, the delay, the jammed part of a cycle, or what a lie adds."""
     field: str = ""
     cycle: int = 0
-    """The ticks in a cycle of jamming."""
+    """The ticks in a cycle of jamming, or of a sinusoidal lie."""
 
 
 Schedule = tuple[Fault, ...]
@@ -49,6 +52,7 @@ class Space:
         self._period = period = spec.communication.period
         self._stress, self._agents = stress, list(spec.all_agents)
         self._cigs = spec.cigs
+        self._every = {name: one.clock.every if one.clock else 1 for name, one in spec.all_agents.items()}
         self.first, self._last = first_tick(stress.from_, period), -first_tick(-stress.to, period)
         longest = -first_tick(-(stress.limits.for_ or spec.duration), period)
         self._longest = min(longest, self._last - self.first)
@@ -70,11 +74,10 @@ class Space:
             if field in self._lies
         ]
         possible = {kind: kind in ON_AGENTS or bool(edges) for kind in get_args(FaultKind)}
-        possible["tamper"] = bool(self._liars)
+        possible |= dict.fromkeys(LIES, bool(self._liars))
         if not self._agents:
             raise InputError(f"{spec.name} has no agent, and so nothing that a fault could hit; add one")
-        # Pauses come only if asked for, so that a stored search draws the schedules that it drew.
-        usual = (kind for kind in possible if possible[kind] and kind != "pause_agent")
+        usual = (kind for kind in possible if possible[kind] and kind not in _ON_REQUEST)
         self.kinds: list[FaultKind] = [*dict.fromkeys(stress.faults or usual)]
         if wrong := [kind for kind in self.kinds if not possible[kind]]:
             raise InputError(
@@ -127,10 +130,14 @@ class Space:
             case "partition":
                 group = rng.sample(self._agents, rng.randint(1, len(self._agents) // 2))
                 return replace(fault, where=tuple(name for name in self._agents if name in group))
-            case "tamper":
+            case "tamper" | "sine_tamper":
                 sender, field = rng.choice(self._liars)
                 size = min(rounded(self._lies[field] * part(_SMALLEST_LIE)), self._lies[field])
-                return replace(fault, where=(sender,), field=field, size=rng.choice([-size, size]))
+                fault = replace(fault, where=(sender,), field=field, size=rng.choice([-size, size]))
+                if kind == "tamper":
+                    return fault
+                cycle = round(_LONGEST_CYCLE / self._period * part(0.02))
+                return replace(fault, cycle=max(cycle, 4 * self._every[sender]))
         limit, cycle = self._limit(kind), round(_LONGEST_CYCLE / self._period * part(0.05))
         cycle = max(cycle, 2, math.ceil(1 / limit))  # so that a burst of one tick is within the limit
         where, size = rng.choice([(), rng.choice(self.links)]), min(rounded(limit * part(0.1)), limit)
@@ -160,6 +167,9 @@ class Space:
                 return event | {"cig" if fault.where[0] in self._cigs else "agent": fault.where[0]}
             case "tamper":
                 return event | {"sender": fault.where[0], "field": fault.field, "add": fault.size}
+            case "sine_tamper":
+                sine = {"sine": fault.size, "frequency": rounded(1 / seconds(fault.cycle))}
+                return event | sine | {"do": "tamper", "sender": fault.where[0], "field": fault.field}
             case "loss" | "delay":
                 return event | link | {"do": "set_link", fault.kind: fault.size}
         burst = min(max(int(fault.size * fault.cycle), 1), fault.cycle - 1, fault.ticks)

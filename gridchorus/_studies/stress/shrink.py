@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
-from gridchorus._studies.stress.faults import ON_AGENTS, Fault, Schedule, rounded
+from gridchorus._studies.stress.faults import LIES, ON_AGENTS, Fault, Schedule, rounded
 from gridchorus._studies.stress.search import Trials
 from gridchorus._studies.tasks import Outcome
 
@@ -95,7 +95,7 @@ class _Shrinker:
                 return len(where.intersection(edge)) == 1
             return edge == fault.where if fault.kind == "cut_one_way" else not where or where == set(edge)
 
-        if fault.kind in ("tamper", "cut_one_way"):
+        if fault.kind in (*LIES, "cut_one_way"):
             return
         # Loss and jamming pass some messages, so only the shortest cut is milder than they are.
         whole = fault.kind in ("partition", "cut_link", *ON_AGENTS)
