@@ -2,26 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
+from gridchorus_agents._basis import Basis
 from gridchorus_agents._consensus import all_started
 from gridchorus_agents._law import Law, Site
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 from gridchorus_wire.primary import Primary
-from gridchorus_wire.units import Positive, Quantity, Seconds
+from gridchorus_wire.units import Quantity, Seconds
+
+P_DROOP = 0.0025
+"""By default, the frequency falls by this part of nominal at rated power."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class DroopSettings:
     ramp: Seconds = 0.0
     """The voltage reference rises linearly from zero over this time."""
-    p_droop: Positive  # m_p, rad/s per W
-    q_droop: Positive  # n_q, V per var
+    p_droop: Annotated[float, Quantity("rad/s/W", positive=True)]  # m_p
+    q_droop: Annotated[float, Quantity("V/var", positive=True)]  # n_q
     power_filter: Annotated[float, Quantity("rad/s", positive=True)]
 
 
 class OverDroop(Law):
-    """What `droop` and `pfqv` share."""
+    """A law whose inverter runs P-ω and Q-V droop."""
+
+    @classmethod
+    def defaults(cls, basis: Basis) -> dict[str, Any]:
+        return {"ramp": 1.0, "p_droop": f"{P_DROOP} pu", "q_droop": "3 %", "power_filter": 31.41}
 
     @classmethod
     def primary(cls, settings: DroopSettings) -> Primary:
@@ -59,6 +67,10 @@ class Droop(OverDroop):
     def _tick_of(self, now: Measurement) -> int:
         """Counts the tick from the time, which analysis holds still while it plays ticks."""
         return int(now.time / self.site.period + 1e-3)
+
+    @classmethod
+    def aims(cls, settings: DroopSettings) -> tuple[str, ...]:
+        return ("p_sharing",)
 
     @classmethod
     def started(cls, settings: DroopSettings) -> DroopSettings:

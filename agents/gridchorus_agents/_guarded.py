@@ -13,7 +13,7 @@ from typing import Annotated
 from msgspec.structs import replace
 
 from gridchorus_agents._consensus import ramp
-from gridchorus_agents._dispatch import DispatchSettings
+from gridchorus_agents._power_loop import PowerLoopSettings
 from gridchorus_agents._resilient import PENALTY, Resilient
 from gridchorus_wire.messages import Measurement, Message, Setpoints
 from gridchorus_wire.primary import Primary
@@ -48,7 +48,7 @@ class Guard:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GuardedSettings(DispatchSettings):
+class GuardedSettings(PowerLoopSettings):
     guard: Guard = Guard()
 
 
@@ -114,7 +114,7 @@ class Guarded(Resilient):
         return min(max(self.omega_set, low), high)
 
     @classmethod
-    def primary(cls, settings: DispatchSettings) -> Primary:
+    def primary(cls, settings: PowerLoopSettings) -> Primary:
         assert isinstance(settings, GuardedSettings)
         guard = settings.guard
         return dataclasses.replace(

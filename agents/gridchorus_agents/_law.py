@@ -1,10 +1,12 @@
 """The interface of a control law."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from gridchorus_agents._basis import Basis
+from gridchorus_wire.cost import Cost
 from gridchorus_wire.messages import Measurement, Message, Setpoints
 from gridchorus_wire.primary import Primary
 from gridchorus_wire.units import SLACK
@@ -27,6 +29,8 @@ class Site:
     """Under `start: steady`, each float of the law is set to its resting value here at tick 0."""
     device: str = "cig"
     """The agent's device is of this kind, such as "cig" or "line". With no device, this is empty."""
+    cost: Cost | None = None
+    """This is what it costs to run the agent's device, if the scenario says so."""
 
     def reached(self, time: float, now: Measurement) -> bool:
         """Says whether the run has come to `time`, decided on whole ticks."""
@@ -52,6 +56,8 @@ class Law(ABC):
     """The law suits these kinds of device, as `Site.device` names them. With None, `primary` means a CIG."""
     two_way: ClassVar[bool] = False
     """If true, the law needs every link in both directions."""
+    uses_cost: ClassVar[bool] = False
+    """If true, the law dispatches by `Site.cost`, which all its agents must have, or none."""
     state_variables: ClassVar[tuple[str, ...] | None] = None
     """These attributes hold all that the law acts on in later ticks. With None, every float counts."""
 
@@ -84,6 +90,21 @@ class Law(ABC):
         self.settings = settings
 
     # The rest is optional, and runs where the scenario is set up, never in an agent.
+
+    @classmethod
+    def defaults(cls, basis: Basis) -> dict[str, Any]:
+        """Returns values for the keys that a scenario leaves out, written as in a scenario."""
+        return {}
+
+    @classmethod
+    def aims(cls, settings: Any) -> tuple[str, ...] | None:
+        """Returns which of "frequency", "voltage", "p_sharing" and "q_sharing" the law tries to get right."""
+        return None
+
+    @classmethod
+    def cautions(cls, group: Mapping[str, Any], hears: Mapping[str, Collection[str]]) -> Iterable[str]:
+        """Yields the ways in which the graph does not suit the law. `hears` has each agent's senders."""
+        return ()
 
     @classmethod
     def problems(cls, group: Mapping[str, Any], period: float) -> Iterable[tuple[str, str, str]]:

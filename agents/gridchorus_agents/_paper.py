@@ -8,16 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gridchorus_agents._consensus import LastHeard, disagreement_on, frequency_disagreement, unpinned
-from gridchorus_agents._dispatch import Dispatch, DispatchSettings
 from gridchorus_agents._law import Site
+from gridchorus_agents._power_loop import OverPowerLoop, PowerLoopSettings
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 
 
-class Paper(Dispatch):
+class Paper(OverPowerLoop):
     fields = ("omega", "droop", "x")
     two_way = True
 
-    def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+    def __init__(self, settings: PowerLoopSettings, site: Site, first: Measurement) -> None:
         super().__init__(settings, site, first)
         self.heard = LastHeard()
         self.u = first.v
@@ -52,12 +52,14 @@ class Paper(Dispatch):
         return {"omega": now.omega, "droop": self.settings.droop * (now.q - now.held.q), "x": self.u - self.r}
 
     @classmethod
-    def problems(cls, group: Mapping[str, DispatchSettings], period: float) -> Iterable[tuple[str, str, str]]:
+    def problems(
+        cls, group: Mapping[str, PowerLoopSettings], period: float
+    ) -> Iterable[tuple[str, str, str]]:
         yield from super().problems(group, period)
         yield from unpinned({name: settings.frequency for name, settings in group.items()}, "frequency")
 
     @classmethod
-    def for_graph(cls, settings: DispatchSettings, lambda_2: float, lambda_n: float) -> DispatchSettings:
+    def for_graph(cls, settings: PowerLoopSettings, lambda_2: float, lambda_n: float) -> PowerLoopSettings:
         """Fills in the fastest ρ and k_I for the graph (Kia et al. 2019)."""
         low, high, average = math.sqrt(lambda_2), math.sqrt(lambda_n), settings.average_voltage
         if average.rho is None:
@@ -67,7 +69,7 @@ class Paper(Dispatch):
         return replace(settings, average_voltage=average)
 
     @classmethod
-    def integrators(cls, settings: DispatchSettings) -> Mapping[str, float | None]:
+    def integrators(cls, settings: PowerLoopSettings) -> Mapping[str, float | None]:
         """Nothing pulls the CIGs' d together, so they agree only because their estimates do."""
         start = settings.average_voltage.start
         return {**super().integrators(settings), "d": start, "error": start}

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from gridchorus_agents._basis import Basis
 from gridchorus_agents._consensus import (
     LastHeard,
     Secondary,
@@ -56,6 +58,15 @@ class Pfqv(OverDroop):
 
     def _ramped(self, now: Measurement) -> float:
         return self.site.voltage * ramp(now.time - self.origin, self.settings.ramp)
+
+    @classmethod
+    def defaults(cls, basis: Basis) -> dict[str, Any]:
+        secondary = {"coupling": basis.rate(4), "pinning": 0.25}
+        return super().defaults(basis) | {"frequency": secondary, "voltage": {"start": 2.0, **secondary}}
+
+    @classmethod
+    def aims(cls, settings: PfqvSettings) -> tuple[str, ...]:
+        return "frequency", "voltage", "p_sharing"
 
     @classmethod
     def problems(cls, group: Mapping[str, PfqvSettings], period: float) -> Iterable[tuple[str, str, str]]:

@@ -7,8 +7,8 @@ docs/model.md explains each part.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gridchorus_agents._dispatch import Dispatch, DispatchSettings
 from gridchorus_agents._law import Site
+from gridchorus_agents._power_loop import OverPowerLoop, PowerLoopSettings
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 
 PENALTY = 0.5
@@ -31,11 +31,11 @@ class _Neighbour:
     """This link's pull on the estimate. None until the neighbour shows that it hears us too."""
 
 
-class Resilient(Dispatch):
+class Resilient(OverPowerLoop):
     fields = ("omega_set", "d", "wave")
     two_way = True
 
-    def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+    def __init__(self, settings: PowerLoopSettings, site: Site, first: Measurement) -> None:
         super().__init__(settings, site, first)
         self.silence = max(round(_SILENCE / site.period), _SILENT_TICKS)
         self.patience: dict[str, int] = {}

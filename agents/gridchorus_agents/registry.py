@@ -1,5 +1,6 @@
 """Finds the class that a scenario's `law` names."""
 
+import functools
 import importlib
 import inspect
 import os
@@ -17,6 +18,8 @@ EXTERNAL = {
     "program": "gridchorus_agents.external.settings:Program",
 }
 """These stand for controllers that are not Python laws."""
+FIRST_SHIPPED = ("droop", "guarded", "paper", "pfqv", "resilient")
+"""Version 0.1 had these laws. Any other name may have been given to an entry point before it was ours."""
 SHIPPED = {
     "droop": "gridchorus_agents._droop:Droop",
     "grid_tied": "gridchorus_agents._grid_tied:GridTied",
@@ -24,6 +27,13 @@ SHIPPED = {
     "paper": "gridchorus_agents._paper:Paper",
     "pfqv": "gridchorus_agents._pfqv:Pfqv",
     "resilient": "gridchorus_agents._resilient:Resilient",
+    "balancing": "gridchorus_agents.library.balancing:Balancing",
+    "dapi": "gridchorus_agents.library.dapi:Dapi",
+    "dispatch": "gridchorus_agents.library.dispatch:Dispatch",
+    "finite_time": "gridchorus_agents.library.finite_time:FiniteTime",
+    "leaky": "gridchorus_agents.library.leaky:Leaky",
+    "triggered": "gridchorus_agents.library.triggered:Triggered",
+    "wmsr": "gridchorus_agents.library.wmsr:Wmsr",
     **EXTERNAL,
     "transition": "gridchorus_agents._transition:Transition",
 }
@@ -49,7 +59,9 @@ def name_of(law: type[Law]) -> str:
     path, module = f"{law.__module__}:{law.__qualname__}", sys.modules.get(law.__module__)
     importable = law.__module__ != "__main__" and getattr(module, "__spec__", None)
     if importable and getattr(module, law.__qualname__, None) is law:
-        return next((name for name, target in SHIPPED.items() if target == path), path)
+        return next(
+            (name for name, target in SHIPPED.items() if target == path and not shadowing(name)), path
+        )
     known = next((name for name, other in DEFINED.items() if other is law), None)
     # Random, so that a stored scenario can never come to mean another class.
     DEFINED[name := known or f"{_UNSAVED}{os.urandom(6).hex()}>:{law.__name__}"] = law
@@ -58,7 +70,12 @@ def name_of(law: type[Law]) -> str:
 
 def locate(name: str) -> str:
     """Returns a law's name as `module:Class` or `file.py:Class`, without running its code."""
-    return SHIPPED.get(name) or (name if ":" in name else _entry_point(name))
+    return shadowing(name) or SHIPPED.get(name) or (name if ":" in name else _entry_point(name))
+
+
+def shadowing(name: str) -> str | None:
+    """Returns the target of an installed entry point that has a shipped law's name, and so keeps it."""
+    return _installed().get(name) if name.lower() in SHIPPED and name not in FIRST_SHIPPED else None
 
 
 def find_law(name: str, *, for_agents: bool = False) -> type[Law]:
@@ -113,11 +130,20 @@ def describe(error: BaseException) -> str:
     return f"{text} ({frame.filename}, line {frame.lineno}: {frame.line})"
 
 
-def _entry_point(name: str) -> str:
-    from importlib.metadata import entry_points  # slow to import, and shipped laws do without
+def _installed() -> dict[str, str]:
+    return _entry_points(tuple(sys.path))
 
-    installed = {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
-    if name not in installed:
+
+@functools.cache
+def _entry_points(search_path: tuple[str, ...]) -> dict[str, str]:
+    from importlib.metadata import entry_points  # slow to import, and the paper's laws do without
+
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
+
+
+def _entry_point(name: str) -> str:
+    _entry_points.cache_clear()  # it may just have been installed
+    if name not in (installed := _installed()):
         known = ", ".join([*SHIPPED, *installed])
         raise LawError(f"unknown law {name!r}; use one of {known}, or file.py:Class, or module:Class")
     return installed[name]

@@ -6,9 +6,9 @@ Its names were `integral`, `r` and `z:<neighbour>`, and it came with no `past`.
 import re
 from collections.abc import Mapping
 
-from gridchorus_agents._dispatch import Dispatch
 from gridchorus_agents._individual import IndividualControl
 from gridchorus_agents._paper import Paper
+from gridchorus_agents._power_loop import OverPowerLoop
 from gridchorus_agents._resilient import _MAX_PATIENCE, Resilient, _Neighbour
 from gridchorus_agents.law_controller import LawController
 from gridchorus_wire.messages import Measurement, Message
@@ -20,7 +20,7 @@ class ReleasedController(LawController):
     def make_law(self, first: Measurement) -> None:
         super().make_law(first)
         law, preset = self.law, self.law.site.preset
-        if isinstance(law, Dispatch) and isinstance(law.individual, IndividualControl):
+        if isinstance(law, OverPowerLoop) and isinstance(law.individual, IndividualControl):
             law.individual.integral = preset.get("integral", law.individual.integral)
         if isinstance(law, Paper):
             law.r = law.r_before = preset.get("r", 0.0)

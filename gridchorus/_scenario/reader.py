@@ -73,6 +73,10 @@ class Reader:
         """Tells whether a null for a key that does not fit has something to remove."""
         return False
 
+    def default(self, path: KeyPath) -> Stack:
+        """Returns what stands for a key that is not written, if that is not its field's default."""
+        return []
+
     def rivals(self, kind: type, key: str) -> Collection[str]:
         """Returns the keys that say the same as `key` in another way."""
         return ()
@@ -143,7 +147,7 @@ class Reader:
         for key, setting in settings.items():
             if written := stacks.get(key, []):
                 self.places[*path, key] = written[-1].place
-            if live := layers.live(written):
+            if live := layers.live(written) or self.default((*path, key)):
                 values[setting.name] = (
                     read(setting, live) if read else self.read(setting.shape, live, (*path, key))
                 )

@@ -18,6 +18,15 @@ from gridchorus._scenario.agent_reading import (
     read_grid,
 )
 from gridchorus._scenario.checks import findings
+from gridchorus._scenario.control_defaults import (
+    PROVISIONAL,
+    bases_of,
+    default_nodes,
+    is_inherited,
+    per_unit,
+    takes_defaults,
+    without_former_gains,
+)
 from gridchorus._scenario.event_checks import event_findings
 from gridchorus._scenario.expectations import Expectation, Measure, definition_of, measure_unit
 from gridchorus._scenario.layers import Stack
@@ -31,9 +40,9 @@ from gridchorus._scenario.reader import Partial, Reader
 from gridchorus._scenario.shapes import Setting, Shape, keys_within, settings_of, shape_of
 from gridchorus._scenario.stress import Stress
 from gridchorus._scenario.tree import Layer, Node, from_python, share
-from gridchorus_agents import Law
+from gridchorus_agents import Basis, Law
 from gridchorus_agents.external.settings import ExternalLaw
-from gridchorus_agents.registry import EXTERNAL, SHIPPED, LawError, find_law, law_file
+from gridchorus_agents.registry import EXTERNAL, SHIPPED, LawError, describe, find_law, law_file, shadowing
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import KINDS, PrimaryChoice
 from gridchorus_plant.devices.line import Line
@@ -65,6 +74,10 @@ def resolve(stack: Stack, problems: Problems, noted: list[str]) -> tuple[Spec, d
     reader = _ScenarioReader(problems, [share(node) for node in layers.given(stack, "cig_defaults")])
     reader.places[()] = [node for node in stack if node.layer.rank == 0][-1].place
     spec: Spec = reader.record(Spec, stack, (), also=("extends", "cig_defaults"))
+    if reader.needs_bases:
+        problems.raise_any()
+        reader.bases, reader.work = bases_of(spec), 0
+        spec = reader.record(Spec, stack, (), also=("extends", "cig_defaults"))
     if not problems.count:
         spec = _within_duration(spec, stack, noted)
     reader.report(findings(spec, reader.laws))
@@ -120,7 +133,7 @@ def read_event(spec: Spec, data: Mapping[str, Any]) -> Event | None:
 def _read_event(spec: Spec, data: Mapping[str, Any], index: int) -> tuple["_ScenarioReader", Event]:
     reader = _ScenarioReader(Problems(), [])
     reader.places[()] = Place("the event")
-    reader.laws = spec.laws()
+    reader.laws, reader.bases = spec.laws(), bases_of(spec)
     reader.law_of.update((name, agent.control.law) for name, agent in spec.all_agents.items())
     node = from_python(data, reader.places[()], Layer(0, Path()))
     return reader, reader.read(_EVENT, [node], ("events", index))
@@ -139,6 +152,12 @@ class _ScenarioReader(Reader):
         self.noise: dict[KeyPath, str] = {}
         """Noise is kept as it was written, until the devices and so its units are known."""
         self.law_errors: dict[str, str] = {}
+        self.bases: dict[str, Basis] = {}
+        self.basis: Basis | None = None
+        """While an agent's settings are read, this is their basis."""
+        self.needs_bases = False
+        self.law_defaults: dict[KeyPath, Node] = {}
+        self.profiles: dict[KeyPath, Profile] = {}
         self.change: tuple[Node, set[str] | None] | None = None
         """While reading the settings of a law that replaced others: its node, and their keys if known."""
 
@@ -164,7 +183,12 @@ class _ScenarioReader(Reader):
         if is_noise(path):
             self.noise[path] = text
             return 0.0
+        if self.basis and shape.quantity and (si := per_unit(text, shape.quantity, self.basis)):
+            text, self.needs_bases = si, True
         return super().scalar(shape, text, path)
+
+    def default(self, path: KeyPath) -> Stack:
+        return [node] if (node := self.law_defaults.get(path)) else []
 
     def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
         if (
@@ -212,14 +236,16 @@ class _ScenarioReader(Reader):
     def set_control(self, stack: Stack, path: KeyPath) -> Any:
         """Reads the event's settings with the types and units of its agent's law."""
         named = (str(node.value) for key in ("agent", "cig") for node in layers.given(stack, key)[-1:])
-        law = self.laws.get(self.law_of.get(next(named, ""), ""))
+        law = self.laws.get(self.law_of.get(agent := next(named, ""), ""))
 
         def read(setting: Setting, nodes: Stack) -> Any:
             below = (*path, setting.name.removesuffix("_"))
             if setting.name == "settings" and law and issubclass(law, ExternalLaw):
                 return read_external_changes(self, nodes, below)
             if setting.name == "settings" and law:
-                return read_changes(self, law.Settings, nodes, below)
+                self.basis = self.bases.get(agent, PROVISIONAL)
+                changes, self.basis = read_changes(self, law.Settings, nodes, below), None
+                return changes
             return self.read(setting.shape, nodes, below)
 
         return super().record(SetControl, stack, path, read=read)
@@ -286,7 +312,9 @@ class _ScenarioReader(Reader):
             return profile
         written = layers.under(stack, "file")[-1]
         try:
-            return profile.loaded(written.layer.folder)
+            if path not in self.profiles:
+                self.profiles[path] = profile.loaded(written.layer.folder)
+            return self.profiles[path]
         except ValueError as error:
             return self.fail(written, str(error))
 
@@ -307,9 +335,19 @@ class _ScenarioReader(Reader):
             # A replaced law of the user's is not imported just to learn its keys: that would run its code.
             known = former <= SHIPPED.keys()
             self.change = written[-1], set().union(*map(_shipped_keys, former)) if known else None
-        before = self.problems.count
-        settings = super().record(self.laws[name].Settings, stack, path, also=("law",))
-        self.change = None
+        law, before = self.laws[name], self.problems.count
+        self.basis = self.bases.get(str(path[1]), PROVISIONAL)
+        if takes_defaults(name, law, stack):
+            self.needs_bases = True
+            if former:
+                stack = without_former_gains(law.Settings, stack, written[-1], known)
+            try:
+                self.law_defaults = default_nodes(law, self.basis, written[-1], path)
+            except Exception as error:
+                self.change = self.basis = None
+                return self.fail(written[-1], f"{law.__name__}.defaults failed: {describe(error)}")
+        settings = super().record(law.Settings, stack, path, also=("law",))
+        self.change, self.basis, self.law_defaults = None, None, {}
         if name in EXTERNAL and self.problems.count == before:
             settings = located(settings, stack)
         return Control(name, settings) if self.problems.count == before else Partial(Control, {"law": name})
@@ -340,8 +378,7 @@ class _ScenarioReader(Reader):
         if self.change is None:
             return False
         law, keys = self.change
-        inherited = node.layer.rank < law.layer.rank or (node.shared and not law.shared)
-        return inherited and (keys is None or layers.keyword(key, keys) is not None)
+        return is_inherited(node, law) and (keys is None or layers.keyword(key, keys) is not None)
 
 
 @cache
@@ -353,4 +390,4 @@ def _code_name(node: Node, shipped: Collection[str] = SHIPPED) -> str:
     name = node.value.strip() if isinstance(node.value, str) else ""
     if file := law_file(name):
         return f"{os.path.normpath(node.layer.folder / file)}:{name.rpartition(':')[2]}"
-    return layers.keyword(name, shipped) or name
+    return (shipped is SHIPPED and shadowing(name)) or layers.keyword(name, shipped) or name

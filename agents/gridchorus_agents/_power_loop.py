@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Annotated, Any
 
+from gridchorus_agents._basis import Basis
 from gridchorus_agents._consensus import Secondary, all_started, black_start, delayed, ramp
 from gridchorus_agents._individual import IndividualControl, IndividualVoltage
 from gridchorus_agents._law import Law, Site
@@ -14,6 +16,7 @@ from gridchorus_wire.units import (
     Gain,
     Period,
     Positive,
+    Quantity,
     Seconds,
     Vars,
     Watts,
@@ -35,34 +38,34 @@ class PowerLoop:
 class AverageVoltage:
     start: Seconds = 0.0
     period: Period  # t2, a multiple of the communication period
-    kp: Gain = 0.0  # W per V
-    ki: Gain  # W per V s
+    kp: Annotated[float, Quantity("W/V")] = 0.0
+    ki: Annotated[float, Quantity("W/V/s")]
     share: Positive = 1.0  # n, this CIG's weight in P sharing
     rho: Fraction | None = None  # ρ of the estimator, which by default follows from the graph
     estimator_gain: Gain | None = None  # k_I of the estimator, likewise
 
 
 @dataclass(frozen=True, kw_only=True)
-class DispatchSettings:
+class PowerLoopSettings:
     p_nom: Watts
     q_nom: Vars = 0.0
     ramp: Seconds = 0.0
     """p_nom rises linearly from zero over this time."""
-    droop: Positive  # m, rad/s per var
+    droop: Annotated[float, Quantity("rad/s/var", positive=True)]  # m
     power_loop: PowerLoop
     frequency: Secondary
     average_voltage: AverageVoltage
     individual_voltage: IndividualVoltage | None = None
 
 
-class Dispatch(Law):
+class OverPowerLoop(Law):
     """Q-ω droop over a power loop. A subclass moves `omega_set`, `d` and `v_estimate`."""
 
-    Settings = DispatchSettings
-    settings: DispatchSettings
+    Settings = PowerLoopSettings
+    settings: PowerLoopSettings
     records = ("v_estimate",)
 
-    def __init__(self, settings: DispatchSettings, site: Site, first: Measurement) -> None:
+    def __init__(self, settings: PowerLoopSettings, site: Site, first: Measurement) -> None:
         settings, self.origin = black_start(settings, first, "average_voltage", "individual_voltage")
         super().__init__(settings, site, first)
         average, held = settings.average_voltage, first.held
@@ -82,7 +85,7 @@ class Dispatch(Law):
                 self.d = self.fading.real / average.share
                 self.fading -= self.fading.real
 
-    def retune(self, settings: DispatchSettings) -> None:
+    def retune(self, settings: PowerLoopSettings) -> None:
         self.settings = settings = delayed(settings, self.origin, "average_voltage", "individual_voltage")
         self.ticks_per_sample = round(settings.average_voltage.period / self.site.period)
         if self.individual and settings.individual_voltage:
@@ -120,12 +123,36 @@ class Dispatch(Law):
         return shared + self.fading + (self.individual.output(now) if self.individual else 0j)
 
     @classmethod
-    def primary(cls, settings: DispatchSettings) -> Primary:
+    def primary(cls, settings: PowerLoopSettings) -> Primary:
         loop = settings.power_loop
         return Primary.q_omega(droop=settings.droop, kp=loop.kp, ki=loop.ki, epsilon=loop.epsilon)
 
     @classmethod
-    def problems(cls, group: Mapping[str, DispatchSettings], period: float) -> Iterable[tuple[str, str, str]]:
+    def defaults(cls, basis: Basis) -> dict[str, Any]:
+        """Returns case 1's gains per unit. With no `p_nom`, average voltage control finds the load."""
+        mean_rating = sum(rating for rating, _ in basis.units) / len(basis.units)
+        t2 = basis.longest_period * math.ceil(0.05 / basis.longest_period - 1e-6)
+        return {
+            "p_nom": 0.0,
+            "ramp": 3.0,
+            "droop": "0.7 %",
+            "power_loop": {"ki": 1.0, "epsilon": basis.rating / basis.voltage / 112.5},
+            "frequency": {"coupling": basis.rate(4), "pinning": 0.25},
+            "average_voltage": {
+                "period": t2,
+                "ki": min(1.0, 0.1 / t2) * mean_rating / basis.voltage,
+                "share": basis.rating / mean_rating,
+            },
+        }
+
+    @classmethod
+    def aims(cls, settings: PowerLoopSettings) -> tuple[str, ...]:
+        return "frequency", "voltage", *([] if settings.individual_voltage else ["p_sharing", "q_sharing"])
+
+    @classmethod
+    def problems(
+        cls, group: Mapping[str, PowerLoopSettings], period: float
+    ) -> Iterable[tuple[str, str, str]]:
         for name, settings in group.items():
             t2 = settings.average_voltage.period
             if t2 < period / 2 or not is_multiple(t2, period):
@@ -134,24 +161,24 @@ class Dispatch(Law):
                 yield name, "average_voltage.period", f"{text}; use {nearest:.9g}"
 
     @classmethod
-    def shares(cls, settings: DispatchSettings, rating: float) -> tuple[float, float]:
+    def shares(cls, settings: PowerLoopSettings, rating: float) -> tuple[float, float]:
         return settings.average_voltage.share, 1 / settings.droop
 
     @classmethod
-    def milestones(cls, settings: DispatchSettings) -> Iterable[float]:
+    def milestones(cls, settings: PowerLoopSettings) -> Iterable[float]:
         stages = (settings.frequency, settings.average_voltage, settings.individual_voltage)
         return [stage.start for stage in stages if stage]
 
     @classmethod
-    def started(cls, settings: DispatchSettings) -> DispatchSettings:
+    def started(cls, settings: PowerLoopSettings) -> PowerLoopSettings:
         return all_started(settings, "frequency", "average_voltage", "individual_voltage")
 
     @classmethod
-    def cycle(cls, settings: DispatchSettings, period: float) -> int:
+    def cycle(cls, settings: PowerLoopSettings, period: float) -> int:
         return round(settings.average_voltage.period / period)
 
     @classmethod
-    def integrators(cls, settings: DispatchSettings) -> Mapping[str, float | None]:
+    def integrators(cls, settings: PowerLoopSettings) -> Mapping[str, float | None]:
         return dict.fromkeys(("omega_set", "d", "error", "individual.integral"))
 
     def needs_run(self, now: Measurement, has_past: bool) -> str | None:
