@@ -1,0 +1,1 @@
+"""The benchmark: one fixed suite of grids and faults, on which laws are set side by side."""

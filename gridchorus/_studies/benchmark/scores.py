@@ -1,0 +1,185 @@
+"""Turns the runs of one trial into a value for each column: a number, or a word that says why it has none."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import takewhile
+
+import numpy as np
+
+from gridchorus._results.settling import keeps_swinging, settling_time
+from gridchorus._results.table import Floats
+from gridchorus._studies.benchmark import suite
+from gridchorus._studies.benchmark.entries import Entry
+from gridchorus._studies.benchmark.runs import CaseRun
+from gridchorus._studies.benchmark.suite import Trial
+from gridchorus._studies.tasks import OFF
+
+Value = float | str
+FAILED, DIVERGED, UNSETTLED, NEVER, NO_AIM, SILENT = WORDS = (
+    *("failed", "diverged", "unsettled", "never", "no aim", "silent"),
+)
+"""Where cases give different words, the earliest of these counts. Each is worse than any number."""
+MEANINGS = {
+    FAILED: "the law raised an error or did not answer",
+    DIVERGED: "a run diverged",
+    UNSETTLED: "the law does not settle even without a fault",
+    NEVER: "not within the run",
+    NO_AIM: "the law does not aim at this",
+    SILENT: "the law sends nothing",
+}
+TOLERANCES = {
+    "frequency_error": 0.01,
+    "mean_voltage_error": 0.005,
+    "p_sharing_by_rating": 0.02,
+    "q_sharing_by_rating": 0.05,
+}
+_MARGIN = 0.1
+"""A law's own resting error widens each tolerance by this part of it."""
+_RESTING = round(2 / suite.SAMPLE)
+"""A resting value is the highest of this many last samples."""
+
+
+def worst(values: Iterable[Value], higher_is_better: bool = False) -> Value:
+    return max(values, key=lambda value: badness(value, higher_is_better))
+
+
+def badness(value: Value, higher_is_better: bool = False) -> tuple[int, float]:
+    if isinstance(value, str):
+        return len(WORDS) - WORDS.index(value), 0
+    return 0, -value if higher_is_better else value
+
+
+class Scores:
+    """Judges the runs of one entry in one trial. Faults are judged against the run that has none."""
+
+    def __init__(self, entry: Entry, trial: Trial, runs: Mapping[str, CaseRun]) -> None:
+        self._entry, self._trial, self._runs = entry, trial, runs
+        self._clean = runs[suite.LOAD_STEP]
+        self._fault_free = [runs[name] for name in (suite.LOAD_STEP, suite.FINE) if name in runs]
+
+    def values(self) -> dict[str, Value]:
+        """Returns the value of each column that this trial measures, in SI units."""
+        found = {
+            "frequency_settling": self._settling("frequency", "frequency_error"),
+            "voltage_settling": self._settling("voltage", "mean_voltage_error"),
+            "frequency_peak": self._unrest("frequency_error") or _peak([self._clean], "frequency_error"),
+            "voltage_peak": self._unrest("mean_voltage_error") or _peak([self._clean], "voltage_error"),
+            "p_sharing": self._sharing("p_sharing", "p_sharing_by_rating"),
+            "q_sharing": self._sharing("q_sharing", "q_sharing_by_rating"),
+            "messages": self._traffic("messages_sent"),
+            "bytes": self._traffic("bytes_sent"),
+        }
+        unrest, lies = self._unrest(*TOLERANCES), self._of(suite.LIAR)
+        for kind in suite.FAULTS:
+            recoveries = (self._recovery(run, suite.FAULT_ENDS) for run in self._of(kind))
+            found[f"{kind}_recovery"] = self._no_reference() or worst([*recoveries] or [SILENT])
+        others = self._of(*suite.FAULTS.keys() - {suite.LIAR})
+        for name, metric in (
+            ("frequency", "frequency_error"),
+            ("voltage", "voltage_error"),
+            ("loading",) * 2,
+        ):
+            found[f"fault_{name}_peak"] = unrest or _peak(others, metric)
+            found[f"liar_{name}_peak"] = unrest or _peak(lies, metric)
+        if self._trial.grid == suite.GRIDS[0]:
+            found |= {f"tolerated_{key}": self._tolerated(key) for key in ("delay", "loss")}
+        return found
+
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        """Yields the kind and the text of what the values alone would not tell."""
+        for run in self._runs.values():
+            if run.status == FAILED or (run.status == DIVERGED and not run.case.kind.startswith("lasting")):
+                yield run.status, f"{run.case.name}: {run.message}"
+        for run in self._fault_free:
+            if run.status == "completed" and (moving := [one for one in TOLERANCES if not _rests(run, one)]):
+                yield UNSETTLED, f"{run.case.name}: {' and '.join(moving)} did not come to rest"
+        if self._no_reference() and not self._unrest(*TOLERANCES):
+            remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
+            yield NEVER, f"it does not restore the frequency even without a fault{remedy}"
+        for key in ("delay", "loss") if self._of("lasting_delay") and not self._no_reference() else ():
+            holds = self._holds(key)
+            if beyond := [one for one in holds if holds[one]][len([*takewhile(bool, holds.values())]) :]:
+                case = suite.lasting(key)[beyond[-1]]
+                yield key, f"it settles under a {key} {case.detail}, but not under every smaller one"
+
+    def _of(self, *kinds: str) -> list[CaseRun]:
+        return [run for run in self._runs.values() if run.case.kind in kinds]
+
+    def _unrest(self, *metrics: str) -> str | None:
+        """Returns why these metrics have no resting value without a fault, or None if they have one."""
+        if ending := _ending(self._fault_free):
+            return ending
+        return None if all(_rests(run, one) for run in self._fault_free for one in metrics) else UNSETTLED
+
+    def _no_reference(self) -> str | None:
+        """Returns why there is no state to recover to. A law that does nothing must not recover at once."""
+        misses = self._settling("frequency", "frequency_error") == NEVER
+        return self._unrest(*TOLERANCES) or (UNSETTLED if misses else None)
+
+    def _settling(self, aim: str, metric: str) -> Value:
+        if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
+            return word
+        clean, *fine = (_settles(run.curve(metric) / TOLERANCES[metric]) for run in self._fault_free)
+        return NEVER if clean is None or None in fine else clean
+
+    def _sharing(self, aim: str, metric: str) -> Value:
+        if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
+            return word
+        return self._unrest(metric) or _resting(self._clean, metric)
+
+    def _traffic(self, key: str) -> Value:
+        sent = float(self._clean.outcome.row.get(key) or 0)
+        return _ending(self._fault_free) or sent / suite.END / self._trial.grid.size
+
+    def _recovery(self, run: CaseRun, since: float) -> Value:
+        """Returns the time until every CIG is on, and no error is much above where it rests with no fault."""
+        if ending := _ending([run]):
+            return ending
+        errors = [2.0 * (run.curve(OFF) > 0)]
+        for metric, tolerance in TOLERANCES.items():
+            errors.append(run.curve(metric) / ((1 + _MARGIN) * _resting(self._clean, metric) + tolerance))
+        return worst(NEVER if (time := _settles(error, since)) is None else time for error in errors)
+
+    def _holds(self, key: str) -> dict[float, bool]:
+        return {
+            value: not isinstance(self._recovery(self._runs[case.name], suite.LOAD_STEPS), str)
+            for value, case in suite.lasting(key).items()
+        }
+
+    def _tolerated(self, key: str) -> Value:
+        """Returns the largest value up to which every one holds, since a longer delay may hold again."""
+        runs = self._of(f"lasting_{key}")
+        if word := self._no_reference() or (None if runs else SILENT):
+            return word
+        holds = self._holds(key)
+        held = list(takewhile(holds.__getitem__, holds))
+        if any(run.status == FAILED for run in runs[: len(held) + 1]):  # an error is no limit of the law
+            return FAILED
+        return max(held, default=0.0)
+
+
+def _ending(runs: Iterable[CaseRun]) -> str | None:
+    endings = {run.status if run.status == DIVERGED else FAILED for run in runs if run.status != "completed"}
+    return min(endings, key=WORDS.index, default=None)
+
+
+def _peak(runs: list[CaseRun], metric: str) -> Value:
+    if not runs:
+        return SILENT
+    return _ending(runs) or max(float(np.nanmax(run.curve(metric))) for run in runs)
+
+
+def _resting(run: CaseRun, metric: str) -> float:
+    return float(run.curve(metric)[-_RESTING:].max())
+
+
+def _rests(run: CaseRun, metric: str) -> bool:
+    """Returns whether a metric ends up steady, wherever that may be."""
+    rest = _resting(run, metric)
+    error = (run.curve(metric) - rest) / (TOLERANCES[metric] + _MARGIN * rest)
+    return _settles(error) is not None and not keeps_swinging(error[-4 * _RESTING :, None])
+
+
+def _settles(error: Floats, since: float = suite.LOAD_STEPS) -> float | None:
+    """Returns how long after `since` an error, in units of its tolerance, is within ±1 for good."""
+    after = np.nan_to_num(error[round((since - suite.FAULT_BEGINS) / suite.SAMPLE) :], nan=2.0)
+    return settling_time(np.arange(len(after)) * suite.SAMPLE, after)
