@@ -12,12 +12,13 @@ from gridchorus._scenario.problems import Place
 from gridchorus._scenario.tree import Layer, Node, from_python
 from gridchorus._studies.benchmark.suite import LEADER, Grid
 from gridchorus_agents import Law
+from gridchorus_agents.registry import find_law
 from gridchorus_wire.mistakes import unknown
 
 Given = str | os.PathLike[str] | type[Law] | Mapping[str, Any]
 AIMS = ("frequency", "voltage", "p_sharing", "q_sharing")
 _KEYS = ("name", "control", "leader", "aims")
-_EXPECTED_NOTES = ("runs code", "hidden by the step")
+_EXPECTED_NOTES = ("runs code", "coarse step")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _read(given: Given, number: int) -> tuple[Source, str]:
     """Returns an entry as it was written, and the name that it has unless it gives one."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     if text.lower().endswith((".yaml", ".yml", ".json")):
-        if not os.path.isfile(text):
+        if not Path(text).is_file():
             raise InputError(f"there is no file {text}; an entry is a law's name, or a YAML file")
         return Source.read(text), Path(text).stem
     if text.endswith(".py"):
@@ -111,4 +112,8 @@ def _written_aims(node: Node) -> frozenset[str]:
 
 
 def _declared_aims(spec: Spec) -> frozenset[str] | None:
-    return None
+    control = spec.cigs[LEADER].control
+    aims = find_law(control.law).aims(control.settings)
+    if aims is not None and (isinstance(aims, str) or not set(aims) <= set(AIMS)):
+        raise InputError(f"{control.law}: aims gave {aims!r}; return a tuple of some of {', '.join(AIMS)}")
+    return None if aims is None else frozenset(aims)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 VERSION = 1
@@ -152,7 +153,7 @@ def _load(bus: int) -> tuple[float, float]:
 
 
 def _chain(*buses: int) -> tuple[tuple[int, int], ...]:
-    return tuple(zip(buses, buses[1:], strict=False))
+    return tuple(pairwise(buses))
 
 
 GRIDS = (
