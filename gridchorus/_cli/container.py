@@ -24,4 +24,7 @@ def command(action: str, target: str, project: str | None) -> None:
     """
     from gridchorus._deploy.faults import inflict
 
-    click.echo(f"{_DONE[action]} {inflict(action, target, project)}.")
+    name, told = inflict(action, target, project)
+    click.echo(f"{_DONE[action]} {name}.")
+    if not told:
+        click.echo("Note: the plant's container could not be told, so no run's events have this.", err=True)

@@ -1,29 +1,46 @@
 """`gridchorus container` applies faults to the containers of a running stack, and to no others."""
 
+import time
 from contextlib import closing
 from typing import Any
 
+from gridchorus._deploy.fault_log import append_command
 from gridchorus._deploy.names import AGENT_LABEL, ROLE_LABEL
 from gridchorus._errors import InputError, import_extra
 
 _PROJECT, _SERVICE = "com.docker.compose.project", "com.docker.compose.service"
 
 
-def inflict(action: str, target: str, project: str | None) -> str:
-    """Applies the fault, and returns the name of the container."""
+def inflict(action: str, target: str, project: str | None) -> tuple[str, bool]:
+    """Applies the fault. Returns the name of the container, and whether the plant was told of the fault."""
     docker = import_extra("docker", "docker")
     try:
         with closing(docker.from_env()) as client:
             container = _find(client, target, project)
+            began = time.monotonic()
             if action in ("connect", "disconnect"):
                 getattr(_own_network(client, container), action)(container)
             else:
                 getattr(container, action)()
-            return str(container.name)
+            try:
+                return str(container.name), _tell_plant(client, container, action, began)
+            except docker.errors.APIError:  # the run has just ended
+                return str(container.name), False
     except docker.errors.APIError as error:
         raise InputError(f"Docker would not {action} {target}: {error.explanation}") from None
     except docker.errors.DockerException as error:
         raise InputError(f"cannot reach Docker ({error}); check that `docker ps` works") from None
+
+
+def _tell_plant(client: Any, container: Any, action: str, began: float) -> bool:
+    labels = container.labels
+    who = {"agent": labels[AGENT_LABEL]} if AGENT_LABEL in labels else {"participant": labels[ROLE_LABEL]}
+    for plant in client.containers.list(
+        filters={"label": [f"{ROLE_LABEL}=plant", f"{_PROJECT}={labels[_PROJECT]}"]}
+    ):
+        command = append_command({"fault": action, **who}, time.monotonic() - began)
+        return bool(plant.exec_run(command).exit_code == 0)
+    return False
 
 
 def _find(client: Any, target: str, project: str | None) -> Any:

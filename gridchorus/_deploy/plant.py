@@ -5,13 +5,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import click
 
+from gridchorus._deploy.fault_log import recorded_faults
 from gridchorus._report import add_report
 from gridchorus._report.console import print_outcome
 from gridchorus._results.finish import finish
+from gridchorus._results.store import FolderStore
 from gridchorus._running.rest import review_rest, stored_scenario
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantConfig, PlantJob
@@ -49,9 +53,15 @@ class _Narrator:
 
 
 def run_plant(
-    participant: ParticipantConfig[PlantJob], broker: str, start_peers: Callable[[], None] = lambda: None
+    participant: ParticipantConfig[PlantJob],
+    broker: str,
+    start_peers: Callable[[], None] = lambda: None,
+    fault_log: Path | None = None,
 ) -> int:
-    """Runs the plant and returns the exit status. A Failure of `start_peers` fails the run."""
+    """Runs the plant and returns the exit status. A Failure of `start_peers` fails the run.
+
+    The container faults that were written to `fault_log` join the run's events.
+    """
     folder, status, message = Path(participant.config.folder), None, ""
     click.echo(f"Writing to {folder}, on the {participant.clock} clock.")
     try:
@@ -65,7 +75,9 @@ def run_plant(
         status, message = "interrupted", "interrupted"
     # The run is over, so a request to stop now would only cost the report.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    facts = {"clock": participant.clock, "transport": "mqtt", "broker": broker}
+    facts: dict[str, Any] = {"clock": participant.clock, "transport": "mqtt", "broker": broker}
+    if fault_log and (faults := recorded_faults(ended := FolderStore(folder), fault_log)):
+        facts["events"] = sorted([*faults, *ended.summary.events], key=itemgetter("at"))
     run = finish(
         folder, status, message, facts, review=lambda run: review_rest(run, lambda: stored_scenario(folder))
     )

@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gridchorus._deploy.fault_log import FAULT_LOG
 from gridchorus._deploy.names import agent_names
 from gridchorus._errors import InputError, exit_with
 
@@ -143,7 +144,7 @@ def _run(spec: "Spec", clock: "Clock", folder: Path) -> int:
             write_files(_VOLUMES / name, files, 0o644)
         print(f"Watch it at http://127.0.0.1:{os.environ['DASHBOARD_PORT']}/")
 
-    status = run_plant(participants["plant"], "mosquitto", start_peers)
+    status = run_plant(participants["plant"], "mosquitto", start_peers, FAULT_LOG)
     if status != 130:
         print("The other containers stay up for the dashboard, until Ctrl-C or `docker compose down`.")
     return status

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from gridchorus._report.view import View
 from gridchorus._results import wording
+from gridchorus._results.outages import outages
 from gridchorus._results.remarks import remarks
 from gridchorus._results.sharing import unlike_weights
 from gridchorus._results.summary import Summary
@@ -41,7 +42,8 @@ def verdict(summary: Summary) -> Verdict:
         return Verdict("Passed, out of band", sentence, "mixed")
     if any(interval.unstable for interval in summary.metrics.intervals):
         return Verdict("Passed, unstable", sentence, "mixed")
-    return Verdict("Passed", sentence, "mixed" if wording.machine_warning(summary.deadlines) else "good")
+    disturbed = wording.machine_warning(summary.deadlines) or outages(summary.events)
+    return Verdict("Passed", sentence, "mixed" if disturbed else "good")
 
 
 def labels(views: Sequence[View]) -> list[str]:

@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from gridchorus._report.diagram import Element, Symbol, graph_elements, symbol
 from gridchorus._report.replay import Entry, Replay, initial_state
+from gridchorus._results.outages import outages
 from gridchorus._results.setup import Setup
 from gridchorus_plant.devices.base import Device
 from gridchorus_plant.state import State
@@ -75,6 +76,10 @@ def read_log(setup: Setup, log: Sequence[Entry]) -> Held:
                     if old and old != new and old.in_service == new.in_service:
                         recorder.held[Condition("step", f"{name} steps")] += time, time
             seen[section] = dict(named)
+    for who, span in outages(log):
+        recorder.held[Condition("silent", f"{who} silent")] += [
+            at for at in (span.from_s, span.to_s) if at is not None
+        ]
     return dict(recorder.held)
 
 

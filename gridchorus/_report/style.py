@@ -19,6 +19,7 @@ CONDITIONS = {
     "fault": ("#c1121f", "buses with a fault"),
     "off": ("#6b7480", "sources off the grid"),
     "dead": ("#d55e00", "agents dead"),
+    "silent": ("#8c510a", "participants silent"),
     "paused": ("#e69f00", "agents paused"),
     "switched": ("#a98b2d", "devices or links switched"),
     "step": ("#1c2530", "devices that step"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from gridchorus._results.excursions import EXCURSIONS
+from gridchorus._results.outages import outages
 from gridchorus._results.store import Store
 from gridchorus._results.summary import Span
 from gridchorus._results.wording import listed, with_unit
@@ -44,6 +45,8 @@ def remarks(run: Store) -> list[Note]:
         found.append(Note("full queues", f"{lost:,} messages were lost to full queues"))
     if deadlines := summary.deadlines:
         text = f"{deadlines.missed} of {deadlines.total} deadlines missed"
+        if deadlines.missed_in_outages:
+            text += f" ({deadlines.missed_in_outages} of them in outages)"
         found.append(
             Note("deadlines", f"{text}, {deadlines.late_messages} messages too late for their round")
         )
@@ -57,6 +60,8 @@ def _troubles(run: Store) -> Iterator[tuple[str, str, list[str]]]:
     yield "dark", "the grid was dark ", list(map(_span, metrics.dark))
     unfed = [f"{listed(span.loads)} {_span(span)}" for span in summary.unfed if span.some_fed]
     yield "unfed", "loads had no supply: ", unfed
+    silent = [f"{who} {_span(span)}" for who, span in outages(events)]
+    yield "outage", "outages that the scenario does not have: no word from ", silent
     yield "tripped", "", [f"{describe(one)} at {one['at']:g} s" for one in events if one["do"] == "tripped"]
     joined = [
         f"{describe(event)} at {event['at']:g} s, {abs(event['angle_deg']):.3g} degrees apart"

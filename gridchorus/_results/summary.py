@@ -77,6 +77,8 @@ class Deadlines(Struct):
     total: int
     missed: int
     late_messages: int = 0
+    missed_in_outages: int = 0
+    """This many of the `missed` fell while a participant was silent, and so say nothing of the machine."""
 
 
 class Timing(Struct, frozen=True):

@@ -96,10 +96,12 @@ def sent(summary: Summary) -> str:
 
 def machine_warning(deadlines: Deadlines | None) -> str:
     """Returns what must be said first of a run that missed many deadlines, or else nothing."""
-    if not deadlines or deadlines.missed <= _MANY_MISSED * deadlines.total:
+    missed = deadlines.missed - deadlines.missed_in_outages if deadlines else 0
+    if not deadlines or missed <= _MANY_MISSED * deadlines.total:
         return ""
+    when = " outside outages" * bool(deadlines.missed_in_outages)
     return (
         f"This result reflects the machine or the broker, not the scenario alone: "
-        f"{deadlines.missed / deadlines.total:.0%} of the deadlines were missed. "
+        f"{missed / deadlines.total:.0%} of the deadlines were missed{when}. "
         "Use the virtual clock, a longer period, or a faster machine or broker."
     )

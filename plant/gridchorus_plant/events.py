@@ -13,6 +13,7 @@ from gridchorus_wire.events import Event, event_from_data, event_kinds
 from gridchorus_wire.units import Quantity, in_scale
 
 EVENT_TYPES = event_kinds()
+_PARTICIPANTS = {"links": "the link emulator", "broker": "the broker"}
 
 
 def device_in(entry: Mapping[str, Any]) -> tuple[str, str]:
@@ -20,8 +21,17 @@ def device_in(entry: Mapping[str, Any]) -> tuple[str, str]:
     return next((key, name) for key, name in entry.items() if key not in ("at", "do", "reason", "angle_deg"))
 
 
+def participant_in(entry: Mapping[str, Any]) -> str:
+    """Returns the title of the participant whose outage or container fault an entry of the log tells of."""
+    return f"agent {entry['agent']}" if "agent" in entry else _PARTICIPANTS[entry["participant"]]
+
+
 def describe(entry: Mapping[str, Any]) -> str:
-    """Puts one entry of the log into words: an event, or what a device did by itself."""
+    """Puts one entry of the log into words: an event, or what befell a device or a participant."""
+    if entry["do"] in ("fell_silent", "answered_again"):
+        return f"{participant_in(entry)} {entry['do'].replace('_', ' ')}"
+    if entry["do"] == "container_fault":
+        return f"container of {participant_in(entry)}: {entry['fault']}"
     if entry["do"] == "tripped":
         return f"{device_in(entry)[1]} tripped on {entry['reason']}"
     if entry["do"] == "synchronised":

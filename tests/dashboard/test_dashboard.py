@@ -214,6 +214,11 @@ def test_a_live_run_repeats_bit_for_bit(tmp_path):
     assert one == other
 
 
+def actions_of(run):
+    """The run's events, but for the outages that a busy machine may add."""
+    return [event for event in run.summary["events"] if event["do"] not in ("fell_silent", "answered_again")]
+
+
 def drawn_to(page):
     end = "(box => box ? box.x + box.width : 0)(plot.querySelector('.js-line')?.getBBox())"
     return [plotted(page, row, end)[0] for row in "fvpq"]
@@ -248,7 +253,7 @@ def test_a_link_is_cut_from_the_browser(tmp_path):
 
     run = gridchorus.Run(tmp_path / "live")
     assert run.summary["clock"] == "wall"
-    cut = run.summary["events"][0]
+    cut = actions_of(run)[0]
     rows = [line.split(",") for line in (run.folder / "links.csv").read_text().splitlines()[1:]]
     delivered = {
         way: sum(int(row[8]) for row in rows if float(row[0]) > cut["at"] and tuple(row[1:3]) == way)
@@ -256,7 +261,7 @@ def test_a_link_is_cut_from_the_browser(tmp_path):
     }
     assert delivered["cig2", "cig3"] == delivered["cig3", "cig2"] == 0 < delivered["cig1", "cig2"]
     recorded = load_spec(run.folder / "scenario.yaml").events
-    assert [(e.at, e.do) for e in recorded] == [(e["at"], e["do"]) for e in run.summary["events"]]
+    assert [(e.at, e.do) for e in recorded] == [(e["at"], e["do"]) for e in actions_of(run)]
 
 
 @pytest.mark.realtime
@@ -299,7 +304,7 @@ def test_lies_partitions_generators_and_faults_from_the_browser(tmp_path):
         expect(diagram).to_contain_text("Every bus is dark.")
         assert plotted(page, "f", "plot.data.every(line => isNaN(line.y.at(-1)))") == [True]
 
-    done = [event["do"] for event in gridchorus.Run(tmp_path / "live").summary["events"]]
+    done = [event["do"] for event in actions_of(gridchorus.Run(tmp_path / "live"))]
     links, grid = ["tamper", "stop_tamper", "partition", "heal"], ["set_generator", "generator_off"]
     assert done == [*links, *grid, "short_circuit", "end", *["trip_cig"] * 4]
 

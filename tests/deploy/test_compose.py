@@ -13,7 +13,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from deployed import CENTRE, ODD_NAMES, assert_same_as_memory, scenario_with_files
-from gridchorus import Run
+from gridchorus import Run, Scenario
 from gridchorus._deploy.compose_file import compose_text
 from gridchorus._deploy.names import agent_names
 from gridchorus._results.store import last_time
@@ -306,6 +306,16 @@ class TestOneLiveStack:
         assert run.status == "interrupted" and (folder / "report.html").exists()
         assert clone.containers()["plant"].attrs["State"]["ExitCode"] == 130
         assert run.summary["incidents"]["the plant lost the broker"] >= 1
+        events, report = run.summary["events"], (folder / "report.html").read_text()
+        faults = [entry for entry in events if entry["do"] == "container_fault"]
+        assert {entry["fault"] for entry in faults} >= {"kill", "start", "pause", "disconnect", "restart"}
+        for fault in (entry for entry in faults if entry["fault"] in ("kill", "pause", "disconnect")):
+            silences = [
+                e["at"] for e in events if e["do"] == "fell_silent" and e.get("agent") == fault["agent"]
+            ]
+            assert min(abs(at - fault["at"]) for at in silences) < 4
+            assert f"container of agent {fault['agent']}: {fault['fault']}" in report
+        assert "silent" not in Scenario(folder / "scenario.yaml").to_yaml()
         assert min(run.summary["deadlines"]["missed_by"].values()) > 0
         # A plant that waited for a silent agent would have lagged by 5 s.
         assert run.summary["timing"]["max_lag_s"] < 3

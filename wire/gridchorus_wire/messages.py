@@ -198,6 +198,10 @@ class Snapshot(Envelope):
     """The latest trips are repeated here, for an observer that has missed some `events`."""
     agents: dict[str, AgentState] = {}
     """These are the agents that are not on a CIG."""
+    outages: list[dict[str, Any]] = []
+    """These are the beginnings and ends of the latest outages. `events` has none of them."""
+    misses_in_outages: int = 0
+    late_messages: int = 0
 
 
 class Command(Envelope):

@@ -286,6 +286,11 @@ class MqttLoop(Loop):
             self._order(name, end)
 
     def _snapshot(self, end: m.Status | None = None) -> None:
+        snapshot = self._take_snapshot(end)
+        self._publish(self._topics.snapshot, snapshot)
+        self._watch(snapshot)
+
+    def _take_snapshot(self, end: m.Status | None) -> m.Snapshot:
         plant, agents = self.plant, self._participants.agents
         recently = plant.tick - math.ceil(ORDER_INTERVAL / plant.config.period) - 1
         states = {
@@ -293,8 +298,4 @@ class MqttLoop(Loop):
             for name, port in plant.ports.items()
         }
         tick, missed = plant.tick if self._started else -1, sum(member.missed for member in agents.values())
-        snapshot = snapshot_of(
-            plant, states, self._run, tick, self.pacer.lag, missed, self._not_joined(), end
-        )
-        self._publish(self._topics.snapshot, snapshot)
-        self._watch(snapshot)
+        return snapshot_of(plant, states, self._run, tick, self.pacer.lag, missed, self._not_joined(), end)
