@@ -132,4 +132,6 @@ def test_the_gallery_meets_its_expectations():
     assert len(gallery) >= 8
     # test_released_traces.py runs those that have a stored trace, and checks their expectations.
     rest = [name for name in gallery if not (ROOT / f"tests/data/format1/traces/{name}.csv").exists()]
+    rest.remove("playground")  # it lasts an hour, and repeats itself every minute
+    assert "passed 4 of 4" in " ".join(cli("test", "playground", "--set", "duration=100").stdout.split())
     assert cli("test", *rest).stdout.count("passed") == len(rest)
