@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from gridchorus._analysis.python_law import Declarations, as_started
 from gridchorus._errors import InputError
 from gridchorus._scenario.model import Spec
+from gridchorus._scenario.noise import without_noise
 from gridchorus_broker.stages import message_size
 from gridchorus_plant.state import State
 from gridchorus_wire.communication import Edge
@@ -35,7 +36,9 @@ class Conditions:
 
     def __init__(self, spec: Spec, time: float, *, initial: bool = False) -> None:
         _check(spec, time)
-        self.spec = spec = spec.with_controls(as_started) if spec.start == "steady" else spec
+        self.noisy_spec = spec.with_controls(as_started) if spec.start == "steady" else spec
+        """This is the scenario as it runs. `spec`, and so the analysis, leaves out its sensor noise."""
+        self.spec = spec = without_noise(self.noisy_spec)
         self.time, self.period = time, spec.communication.period
         self.events: list[Event] = []
         """These are the events so far. One that has yet to end lasts for ever."""

@@ -35,7 +35,7 @@ def steady_plan(spec: Spec) -> Plan:
         return replace(plan, agents=agents, plant=plant)
 
     if not conditions.live:
-        return plan_of(conditions.spec)
+        return plan_of(conditions.noisy_spec)
     try:
         loop, point = solve(conditions)
         laws, start = loop.laws, _initial_state(loop, point)
@@ -57,7 +57,7 @@ def steady_plan(spec: Spec) -> Plan:
     except (NeedsRun, Diverged, LawError, Failure) as error:
         cause = error.cause if isinstance(error, NeedsRun) else f"a trial of it failed ({error})"
         raise InputError(f"start: there is no steady start, as {cause}; use start: dead") from None
-    return plan_of(conditions.spec)
+    return plan_of(conditions.noisy_spec)
 
 
 def _require_flat(loop: ClosedLoop, point: Point, plan: Plan) -> None:

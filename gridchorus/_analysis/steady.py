@@ -48,6 +48,9 @@ def assumptions(loop: ClosedLoop, *, from_run: bool = False) -> list[str]:
     if len(loop.grid.frozen):
         text = f"each battery is held at the charge that it {'has then' if from_run else 'starts with'}"
         notes.append(Note("charge held", f"{text}, to find the point"))
+    if conditions.noisy_spec is not spec:
+        text = "sensor noise is left out, so a run scatters about this point, or drifts from it"
+        notes.append(Note("noise left out", text))
     if spec.profiles:
         notes.append(Note("profile held", f"each profile is held at its value at {conditions.time:g} s"))
     if late := [event for event in spec.events if event.at <= conditions.time and spec.too_late(event)]:

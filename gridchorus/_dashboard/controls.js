@@ -36,8 +36,13 @@ const partition = form("partition", () =>
 byId("group").append(...DATA.agents.map(({ name }) => el("label", {}, el("input", { type: "checkbox", value: name }), short(name, 24))));
 partition.heal.addEventListener("click", () => act({ do: "heal" }));
 
-const lie = form("lie", ({ where, field, how, amount }) =>
-  ({ do: "tamper", ...JSON.parse(where.value), field: field.value, [how.value]: how.value === "freeze" || given(amount) }));
+const lie = form("lie", ({ where, field, how, amount, frequency }) => ({
+  do: "tamper",
+  ...JSON.parse(where.value),
+  field: field.value,
+  [how.value]: how.value === "freeze" || given(amount),
+  frequency: frequency.disabled ? undefined : given(frequency),
+}));
 
 function offerFields() {
   lie.where.form.hidden = !lie.where.length;
@@ -58,7 +63,10 @@ function offerLie(text, target) {
 for (const { name } of DATA.agents) offerLie(`All that ${name} sends`, { sender: name });
 for (const { name } of DATA.agents) offerLie(`Sensor of ${name}`, { sensor: name });
 lie.where.addEventListener("change", offerFields);
-lie.how.addEventListener("change", () => (lie.amount.disabled = lie.how.value === "freeze"));
+lie.how.addEventListener("change", () => {
+  lie.amount.disabled = lie.how.value === "freeze";
+  lie.frequency.disabled = lie.frequency.parentNode.hidden = lie.how.value !== "sine";
+});
 offerFields();
 
 const shortCircuit = form("short", ({ bus, r, lasts }) => ({ do: "short_circuit", bus: bus.value, r: given(r), for: given(lasts, 1e3) }));

@@ -23,12 +23,15 @@ def judge(store: Store) -> None:
     changes = [*setup.milestones, *(event["at"] for event in summary.events)]
     intervals = Intervals(changes, summary.time_s, setup.communication.period)
     excursions, pieces, times, darks = Excursions(setup), [], [np.empty(0)], [np.empty(0, bool)]
-    ranges = [np.empty((0, 4))]
+    named: list[Measure | Expectation] = [*setup.measures.values(), *setup.expect]
+    ranges, columns = [np.empty((0, 4))], {one.column: [np.empty(0)] for one in named if one.column}
     for rows in store.rows():
         ranges.append(extremes(rows))
         intervals.add(rows)
         excursions.add(rows)
         pieces.append(rows.metrics())
+        for column, values in columns.items():
+            values.append(rows.column(column))
         times.append(rows.time.copy())
         darks.append(np.asarray(~rows.on.any(axis=1)))
     time, dark, metrics = np.concatenate(times), np.concatenate(darks), joined(pieces)
@@ -49,7 +52,8 @@ def judge(store: Store) -> None:
         and not any(np.ptp(metrics[name]) >= _STILL for name in _WATCHED),
         cigs=cigs,
     )
-    measures, checked = _measured(setup, time, metrics)
+    signals = metrics | {column: np.concatenate(values) for column, values in columns.items()}
+    measures, checked = _measured(setup, time, signals)
     outside = []
     if summary.completed:
         begins = summary.time_s - min(ENDING, (summary.time_s - found.intervals[-1].from_s) / 2)
@@ -69,13 +73,13 @@ def judge(store: Store) -> None:
     )
 
 
-def _measured(setup: Setup, time: Floats, metrics: dict[str, Floats]) -> tuple[Values, list[Checked]]:
+def _measured(setup: Setup, time: Floats, signals: dict[str, Floats]) -> tuple[Values, list[Checked]]:
     def span(one: Measure | Expectation) -> tuple[float, Floats, Floats, bool]:
         """Returns the span's end, the times and values within it, and whether the trace reaches that end."""
         end = setup.duration if one.to is None else one.to
         rows = between(time, one.from_, end)
         reached = len(time) > 0 and time[-1] + setup.communication.period > end + EPSILON
-        return end, time[rows], metrics[str(one.metric)][rows], bool(reached)
+        return end, time[rows], signals[one.signal][rows], bool(reached)
 
     measures = {}
     for name, measure in setup.measures.items():
