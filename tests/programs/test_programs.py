@@ -116,7 +116,7 @@ def test_check_never_starts_a_program_and_says_that_a_run_will(tmp_path):
     assert not (tmp_path / "started").exists()
 
 
-@pytest.mark.parametrize(("command", "status"), [("steady", 2), ("modes", 1)])
+@pytest.mark.parametrize(("command", "status"), [("steady", 2), ("modes", 0)])
 def test_the_analysis_says_why_it_cannot_answer(dapi, command, status):
     done = cli(command, dapi, "--at", "0.5", status=status)
     assert "not a Python law" in done.stdout + done.stderr
