@@ -35,7 +35,9 @@ def cost(scenario):
     values, held = dict.fromkeys(scenario._spec.fields_of("cig2"), 0.1234567890123), Setpoints(omega=314.159)
     times = [cpu_time()]
     for tick in range(TICKS * REPEATS):
-        controller.tell(Measurement(tick, tick * 0.025, 314.1592653, 399.98765, 21e3 / 7, 9e3 / 7, False, held), 0)
+        controller.tell(
+            Measurement(tick, tick * 0.025, 314.1592653, 399.98765, 21e3 / 7, 9e3 / 7, False, held), 0
+        )
         controller.act([Message("cig1", tick, values), Message("cig3", tick, values)])
         if (tick + 1) % TICKS == 0:
             times.append(cpu_time())

@@ -50,7 +50,9 @@ def _description(version):
         head = f'name="{name}" valueReference="{n}" {kind}' + ' initial="exact"' * (kind == OUTPUT)
         real, tail = name != "neighbours", 'start="0"' + ' unit="rad/s"' * (name == "omega")
         if version == 2:
-            variables.append(f"<ScalarVariable {head}><{'Real' if real else 'Integer'} {tail}/></ScalarVariable>")
+            variables.append(
+                f"<ScalarVariable {head}><{'Real' if real else 'Integer'} {tail}/></ScalarVariable>"
+            )
             outputs += [f'<Unknown index="{n + 1}"/>'] * (kind == OUTPUT)
         else:
             variables.append(f"<{'Float64' if real else 'Int32'} {head} {tail}/>")

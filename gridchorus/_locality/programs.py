@@ -115,9 +115,10 @@ def _settings(config: AgentConfig) -> ExternalSettings:
 
 def _installed(settings: ExternalSettings) -> list[Path]:
     """Returns the files and folders of the software that the controller needs, its interpreter included."""
+    system = [*map(Path, _SYSTEM), *(Path(place) for place in sys.path if place.endswith("-packages"))]
     if not isinstance(settings, ProgramSettings):
         packages = (Path(package.__path__[0]).parent for package in (gridchorus_agents, gridchorus_wire))
-        return [*map(Path, (*_SYSTEM, sys.prefix, sys.base_prefix)), *packages]
+        return [*system, Path(sys.prefix), Path(sys.base_prefix), *packages]
     files = settings.installed_files()
     files += _interpreters(Path(settings.folder, shutil.which(settings.command[0]) or settings.command[0]))
     files += [path.resolve() for path in files]
@@ -126,7 +127,7 @@ def _installed(settings: ExternalSettings) -> list[Path]:
     shared = (Path.home(), Path(settings.folder))
     own = [prefix for prefix in prefixes if not any(place.is_relative_to(prefix) for place in shared)]
     venvs = [prefix for prefix in prefixes if (prefix / "pyvenv.cfg").is_file()]
-    return [*map(Path, _SYSTEM), *files, *own, *venvs]
+    return [*system, *files, *own, *venvs]
 
 
 def _interpreters(script: Path) -> list[Path]:

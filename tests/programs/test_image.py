@@ -27,12 +27,17 @@ def test_a_program_runs_confined_in_an_image_without_python(dapi, tmp_path):
     with Stack(CURRENT, out) as stack:
         image = f"{stack.project}-dapi:1"
         recipe = f"FROM {need_base_image()}\nCOPY dapi /opt/\nWORKDIR /opt\nENTRYPOINT false\n"
-        subprocess.run(["docker", "build", "-qt", image, "-f-", dapi.parent], input=recipe.encode(), check=True)
+        subprocess.run(
+            ["docker", "build", "-qt", image, "-f-", dapi.parent], input=recipe.encode(), check=True
+        )
         # cig1 runs the image's own file, cig2 brings its file into the image, and the others have no image.
         changes = {
             "duration": 2,
             "events": [event(1.2, "kill_agent", cig="cig1", **{"for": 0.2})],
-            "cigs": {"cig1": {"control": {"image": image, "files": []}}, "cig2": {"control": {"image": image}}},
+            "cigs": {
+                "cig1": {"control": {"image": image, "files": []}},
+                "cig2": {"control": {"image": image}},
+            },
         }
         (file := dapi.with_name("with_image.yaml")).write_text(json.dumps({"extends": dapi.name, **changes}))
         cli("compose", file, "--out", out)

@@ -10,7 +10,13 @@ from support import ROOT
 BREAKABLE = {
     "duration": 4,
     "events": [{"at": 2, "do": "set_load", "load": "load1", "r": 2.4, "x": 1.6}],
-    "stress": {"from": 1.5, "to": 3.5, "faults": ["tamper"], "at_most": 1, "limits": {"tamper": {"Omega": 50}}},
+    "stress": {
+        "from": 1.5,
+        "to": 3.5,
+        "faults": ["tamper"],
+        "at_most": 1,
+        "limits": {"tamper": {"Omega": 50}},
+    },
     "expect": [{"metric": "frequency_error", "from": 1.5, "max": 0.2}],
 }
 
@@ -27,7 +33,11 @@ def test_a_program_is_swept_and_stressed(command, tmp_path):
 
 
 def test_a_law_whose_state_cannot_be_pickled_is_stressed(command, tmp_path):
-    source = (ROOT / "examples" / "dapi.py").read_text().replace("from collections", "import ctypes\nfrom collections")
+    source = (
+        (ROOT / "examples" / "dapi.py")
+        .read_text()
+        .replace("from collections", "import ctypes\nfrom collections")
+    )
     handle = "self.handle = ctypes.pointer(ctypes.c_double())\n        self.heard:"
     (tmp_path / "dapi.py").write_text(source.replace("self.heard:", handle))
     (tmp_path / "dapi.yaml").write_text((ROOT / "examples" / "dapi.yaml").read_text())

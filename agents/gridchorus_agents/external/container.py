@@ -36,7 +36,7 @@ def start_in_container(program: ProgramSettings, link: Path, cleanup: ExitStack)
         shutil.rmtree(left, ignore_errors=True)
     life = Path(tempfile.mkdtemp(prefix="life-", dir=link))
     cleanup.callback(shutil.rmtree, life, ignore_errors=True)
-    for name, path in program.every_file().items():
+    for name, path in program.listed_files().items():
         (life / "files" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, life / "files" / name)
     enter = f"cd {shlex.quote(str(life / 'files'))}\n" if program.files else ""

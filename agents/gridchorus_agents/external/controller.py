@@ -188,8 +188,8 @@ class ProgramController(ExternalController):
 
     def _identify(self) -> Identity:
         program = self._program
-        installed = {} if self._link else {str(path): path for path in program.installed_files()}
-        files = hashes(program.every_file() | installed)
+        installed = {str(path): path for path in program.installed_files()}
+        files = hashes(program.listed_files() if self._link else program.every_file() | installed)
         image = {"image": os.environ[IMAGE], "digest": os.environ[DIGEST] or None} if self._link else {}
         return {"kind": "program", "command": list(program.command), "files": files, **image}
 

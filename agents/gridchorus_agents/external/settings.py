@@ -143,14 +143,15 @@ class ProgramSettings(ExternalSettings):
         paths = [Path(os.path.normpath(folder / name)) for name in self.files]
         if not all(path.is_relative_to(folder) for path in paths):
             folder = Path(os.path.commonpath([path.parent for path in paths]))
-        files = [str(path.relative_to(folder)) for path in paths]
-        if not self.image:  # an image has files of its own, which the command may mean
-            named = (os.path.normpath(word) for word in self._code() if _is_file(folder, word))
-            files += [name for name in named if not name.startswith(("/", "../"))]
-        return replace(self, folder=str(folder), files=tuple(dict.fromkeys(files)))
+        return replace(self, folder=str(folder), files=tuple(str(path.relative_to(folder)) for path in paths))
 
     def own_files(self) -> tuple[str, ...]:
-        return self.files
+        named = (os.path.normpath(word) for word in self._code() if _is_file(Path(self.folder), word))
+        return (*self.files, *(name for name in named if not name.startswith(("/", "../"))))
+
+    def listed_files(self) -> dict[str, Path]:
+        """Returns the files that go into an image. Whatever else the command names is the image's own."""
+        return replace(self, command=()).every_file()
 
     def installed_files(self) -> list[Path]:
         first, *scripts = self._code()
