@@ -239,6 +239,9 @@ def _facts(view: View) -> list[tuple[str, str]]:
     if versions := summary.versions:
         facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
     files = {one.law.rpartition(":")[0] for one in view.setup.all_agents.values() if ".py:" in one.law}
+    for ran in dict.fromkeys(map(wording.controller, summary.controllers.values())):
+        agents = [name for name, one in summary.controllers.items() if wording.controller(one) == ran]
+        facts.append((f"Ran on {wording.listed(agents, 4)}", ran))
     if files := files | {profile.file for profile in view.setup.profiles}:
         facts.append(("Also needs", f"{', '.join(sorted(files))} from the run folder"))
     return facts

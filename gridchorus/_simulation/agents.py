@@ -1,6 +1,7 @@
 """The agents and their links: one round of communication, from measurements to setpoints."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from gridchorus_agents.controller import AgentConfig, Identity
@@ -9,8 +10,10 @@ from gridchorus_agents.law_controller import LawController
 from gridchorus_agents.process_state import ProcessState
 from gridchorus_agents.registry import LawError
 from gridchorus_broker.links import Links, LinksConfig
+from gridchorus_wire.child import make_room_for
 from gridchorus_wire.events import Event
 from gridchorus_wire.messages import Commands, Measurement, Message, Values
+from gridchorus_wire.participant import Failure
 
 
 class Agents:
@@ -19,6 +22,9 @@ class Agents:
         self._shared = ProcessState(
             one.process_state for one in self.controllers.values() if isinstance(one, LawController)
         )
+        if self.has_processes:
+            with suppress(Failure):  # the program that finds no room will say so
+                make_room_for(3 * len(configs))
         self.links = Links(links)
         self.told: dict[str, tuple[Values, dict[str, Values]]] = {}
         """These are the outboxes of the latest round, which the next one overwrites."""

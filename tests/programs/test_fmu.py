@@ -38,7 +38,8 @@ class Consensus(Law):
         second = heard.get([*self.newest, None, None][1])
         self.seen = second.values["Omega"] + (now.tick - second.tick) * site.period if second else 0.0
         total = sum(one.values["Omega"] for one in heard.values())
-        self.Omega += site.period * self.settings.gain * (site.omega - now.omega + total - len(heard) * self.Omega)
+        pull = site.omega - now.omega + total - len(heard) * self.Omega
+        self.Omega += site.period * self.settings.gain * pull
         return Setpoints(omega=site.omega + self.Omega, v=400 * min(now.time, 1))
 """
 

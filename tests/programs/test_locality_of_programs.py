@@ -1,12 +1,15 @@
 """`locality` keeps programs apart, or says that it could not."""
 
 import json
+from contextlib import closing
 
-from external import script, write_scenario
+from external import script, scripted, write_scenario
 from fmus import CONTROL, build_fmu
 from gridchorus import Scenario
 from gridchorus._locality.audit import audit
-from gridchorus._locality.programs import can_confine
+from gridchorus._locality.programs import can_confine, confined_controller
+from gridchorus._running.plan import make_plan
+from gridchorus_agents import Measurement, Setpoints
 from support import cli, need
 
 # Each agent leaves its power in a file, and falls back quietly where it cannot.
@@ -37,6 +40,23 @@ def test_a_side_channel_fails(tmp_path):
     control = script(tmp_path, THROUGH_A_FILE, settings={"folder": f"{tmp_path}/"})
     done = cli("locality", write_scenario(tmp_path, control), status=1)
     assert "Isolation: cig3 did not repeat its outputs" in done.stdout
+
+
+def test_a_confined_program_has_a_folder_of_its_own_and_no_socket(tmp_path):
+    need(can_confine(), "Linux with Landlock")
+    (tmp_path / "secret").touch()
+    attempts = {
+        "own": "open('scratch', 'w')",
+        "read": f"open({str(tmp_path / 'secret')!r})",
+        "write": f"open({str(tmp_path / 'new')!r}, 'w')",
+        "socket": "__import__('socket').socket()",
+    }
+    body = f"for name, code in {attempts}.items() if request == 'tell' else ():\n"
+    body += "    try: answer[name] = bool(eval(code))\n    except PermissionError: answer[name] = False"
+    config = make_plan(scripted(tmp_path, body, {"fields": list(attempts)})._spec).agents["cig1"]
+    with closing(confined_controller(config, tmp_path / "home")) as controller:
+        told, _ = controller.tell(Measurement(0, 0.0, 314.0, 0.0, 0.0, 0.0, False, Setpoints(omega=314.0)), 0)
+    assert told == {"own": 1, "read": 0, "write": 0, "socket": 0}
 
 
 def test_with_nothing_to_confine_it_there_is_no_pass(dapi, tmp_path, monkeypatch):

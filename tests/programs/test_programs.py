@@ -7,8 +7,9 @@ import shutil
 import psutil
 import pytest
 
+from deployed import Machines, ends, free_port
 from external import PRIMARY, assert_same_trace, script, scripted, write_scenario
-from gridchorus import InputError, Scenario
+from gridchorus import InputError, Run, Scenario
 from support import ROOT, at, cli, event, on_time
 
 FAULTS = {
@@ -107,6 +108,27 @@ def test_files_travel_and_stay_executable(dapi, tmp_path):
         assert (tmp_path / place / "controller" / "dapi").stat().st_mode & 0o100
         assert (tmp_path / place / "controller" / "data" / "trace.csv").read_text() == "its own"
     assert str(home) not in (tmp_path / "seats" / "agent-cig1" / "seat.json").read_text()
+
+
+def test_a_deployed_program_runs_from_its_agents_folder(dapi, tmp_path):
+    home, out, port = shutil.copytree(dapi.parent, tmp_path / "home"), tmp_path / "out", free_port()
+    cli(
+        "deploy",
+        home / dapi.name,
+        "--set",
+        "duration=1.2",
+        "--broker",
+        f"mqtt://127.0.0.1:{port}",
+        "--out",
+        out,
+    )
+    shutil.rmtree(home)
+    with Machines() as machines:
+        machines.broker(out / "broker", port)
+        plant = machines.join(out / "plant", "--out", tmp_path / "run")
+        for process in (plant, *map(machines.join, (out / "links", *out.glob("agent-*")))):
+            ends(process)
+    assert_same_trace(Run(tmp_path / "run"), Scenario(tmp_path / "run" / "scenario.yaml").simulate())
 
 
 def test_check_never_starts_a_program_and_says_that_a_run_will(tmp_path):

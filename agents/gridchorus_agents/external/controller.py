@@ -1,6 +1,5 @@
 """The kind of controller that is a program. docs/programs.md describes the lines that it reads and prints."""
 
-import copy
 import os
 import re
 import sys
@@ -9,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 
@@ -79,10 +78,8 @@ class ExternalController(Controller):
             self._process = None
             process.close()
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        new, memo[id(self._process)] = copy.copy(self), None
-        vars(new).update(copy.deepcopy(vars(self), memo))
-        return new
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_process": None}
 
     def _start(self, first: Measurement) -> None:
         if self._begun:

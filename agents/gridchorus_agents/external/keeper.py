@@ -28,12 +28,16 @@ def keep(lifeline: int, status: int, command: list[str]) -> None:
     if not program:
         _become(command, status)
     os.closerange(0, 3)
+    poll = select.poll()  # select cannot take descriptors above 1023
+    for pipe in (lifeline, woken):
+        poll.register(pipe, select.POLLIN)
     try:
         # A fork of the agent would hold the lifeline open, so the parent is watched too.
         while (code := _reap(program)) is None and os.getppid() == agent:
-            ready = select.select([lifeline, woken], [], [], 1)[0]
+            ready = dict(poll.poll(1000))
             if lifeline in ready:
-                select.select([woken], [], [], _GRACE)
+                poll.unregister(lifeline)
+                poll.poll(1000 * _GRACE)
                 return
             if ready and set(os.read(woken, 4096)) != {signal.SIGCHLD}:
                 return
