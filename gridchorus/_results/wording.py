@@ -1,6 +1,7 @@
 """A summary in sentences, for the terminal, JUnit and the report alike."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 
 from gridchorus._results.summary import Checked, Deadlines, Summary
 from gridchorus._scenario.metrics import METRICS
@@ -8,6 +9,15 @@ from gridchorus._scenario.metrics import METRICS
 _LISTED = 4
 _MANY_MISSED = 0.05
 """A run on the wall clock may miss this part of its deadlines without a warning."""
+
+
+def controller(ran: Mapping[str, object]) -> str:
+    """Describes one entry of a summary's `controllers`. A foreign agent may have put anything there."""
+    details = (
+        f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in ran.items() if key != "kind"
+    )
+    text = "; ".join(details).replace('"', "")
+    return text if ran.get("kind") == "law" else f"{ran.get('kind')}: {text}".removesuffix(": ")
 
 
 def factor(unit: str) -> float:

@@ -3,14 +3,16 @@
 import hashlib
 import json
 import shutil
+import subprocess
 
 import psutil
 import pytest
 
 from deployed import Machines, ends, free_port
+from docs import block, commands
 from external import PRIMARY, assert_same_trace, script, scripted, write_scenario
 from gridchorus import InputError, Run, Scenario
-from support import ROOT, at, cli, event, on_time
+from support import ROOT, at, cli, event, need, on_time
 
 FAULTS = {
     "duration": 3,
@@ -43,6 +45,18 @@ def test_dapi_in_c_gives_the_trace_of_the_python_law(dapi, simulate):
 def test_the_wall_clock_gives_the_same_bits(dapi, simulate):
     scenario = Scenario(dapi).changed({"duration": 1.5, "communication.period": 0.1})
     assert_same_trace(on_time(simulate, scenario), scenario.simulate())
+
+
+def test_the_manuals_example_runs(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    *build, run = block("docs/programs.md", "sh", "cc").splitlines()
+    need(shutil.which("cc"), "a C compiler")
+    subprocess.run(" && ".join(build), shell=True, cwd=tmp_path, check=True)
+    cli(*commands(run)[0], "--set", "duration=0.2", "--transport", "memory", cwd=tmp_path / "examples")
+    (report,) = tmp_path.glob("examples/runs/*/report.html")
+    assert hashlib.sha256((tmp_path / "examples" / "dapi").read_bytes()).hexdigest() in report.read_text()
+    control = block("docs/programs.md", "yaml", "extends").partition("cig_defaults:")[2]
+    assert control in (ROOT / "examples" / "dapi_c.yaml").read_text()
 
 
 def test_a_copy_goes_on_as_the_original_does_and_with_ends_the_processes(dapi):

@@ -24,7 +24,7 @@ from support import ROOT
 DOCS = ROOT / "docs"
 REFERENCE = "".join(
     (DOCS / f"{page}.md").read_text(encoding="utf-8")
-    for page in ("scenarios", "grid", "links", "profiles", "laws", "programs", "results", "searches")
+    for page in ("scenarios", "grid", "links", "profiles", "laws", "results", "searches")
 )
 SCHEMA = json.loads((DOCS / "scenario.schema.json").read_text())
 
@@ -124,7 +124,8 @@ def test_the_reference_has_every_key_and_limit():
         "parameters",
         "source",
     }
-    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", REFERENCE)))) == set()
+    pages = REFERENCE + (DOCS / "programs.md").read_text(encoding="utf-8")
+    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", pages)))) == set()
     for limit in ("NESTING", "VALUES", "EXTENDS", "CIGS", "TICKS", "STEPS", "STEPS_PER_TICK", "NAME"):
         assert f"| {getattr(limits, limit):,} |" in REFERENCE
 
