@@ -150,7 +150,7 @@ def _loop_at(simulation: Simulation, conditions: Conditions) -> ClosedLoop:
     plant = simulation.plant
     for name in plant.synchronising:
         raise NoModel(f"{name} is synchronising at {plant.time:g} s, {_NO_MODEL}")
-    for name in (name for name, breaker in plant.breakers.items() if breaker.closing):
+    for _, name in (key for key, breaker in plant.breakers.items() if breaker.closing):
         raise NoModel(f"{name} is waiting to close at {plant.time:g} s, {_NO_MODEL}")
     if not (conditions := conditions.after_trips(plant.state)).live:
         raise NoModel(f"protection has left the grid dark at {plant.time:g} s, {_NO_MODEL}")

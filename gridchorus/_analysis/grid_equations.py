@@ -127,8 +127,10 @@ class GridEquations:
         """Returns z and u with every grid former at nominal voltage and in phase, and the circuits solved."""
         network, z, grid, count = self.network, np.zeros(self.size), self.network.grid, self._phasors
         for n, one in enumerate(self.variables.slow, self.slow.start):
-            if one.name.startswith("control."):
-                device: Any = network.parts[self.keys[one.device]].device
+            device: Any = network.parts[self.keys[one.device]].device
+            if one.name in (declared := device.near_rest()):
+                z[n] = declared[one.name]
+            elif one.name.startswith("control."):
                 idle = unloaded(grid, device.rated_power, grid.omega, grid.voltage)
                 z[n] = device.dynamics().control.initial(idle).get(one.name.removeprefix("control."), 0.0)
             else:

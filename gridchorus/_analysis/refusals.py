@@ -46,6 +46,15 @@ def unknown_positions(conditions: Conditions) -> Iterator[str]:
     for name, line in grid.lines.items():
         if line.sync and name in switched and devices["lines"][name].in_service:
             yield f"the relay of {name} decides whether and when it closes"
+    for name, device in (item for named in devices.values() for item in named.items()):
+        relay = device.relay if device.forms_grid and device.in_service else None
+        if (
+            relay
+            and conditions.time
+            and conditions.has_history
+            and (relay.wait is not None or not relay.dead_bus)
+        ):
+            yield f"the relay of {name} decides whether and when it closes"
 
 
 def of_laws(loop: ClosedLoop, point: Point) -> Iterator[str]:
@@ -126,8 +135,7 @@ def of_limits(loop: ClosedLoop, point: Point) -> Iterator[str]:
     for device, key in enumerate(grid.keys):
         record, name = network.record(key), grid.variables.owner(device)
         if "limited" in record.dtype.names and record["limited"]:
-            battery = "charge" in record.dtype.names and not record["clipped"]
-            yield f"{name} would be at {'the limit of its battery' if battery else 'its current limit'}"
+            yield f"{name} would be at {network.parts[key].device.limit_reached(record)}"
         for stage in network.parts[key].device.trips(network.grid):
             if stage.sign * (grid.network.record(key)[stage.quantity] - stage.level) > 0:
                 yield f"{name} would trip on {stage.reason}"

@@ -21,7 +21,10 @@ _GRID = {
     "frequency": 50,
     "voltage": 400,
     "lines": {"line": _LINE, "breaker": _LINE | {"to": "c", "sync": {}}},
-    "further": {"sources": {"source": {"bus": "c", "r": 0.01, "x": 0.02}}},
+    "further": {
+        "sources": {"source": {"bus": "c", "r": 0.01, "x": 0.02}},
+        "diesels": {"diesel": {"bus": "b", "rating": 300e3}},
+    },
     "loads": {"load": {"bus": "b", "r": 3, "x": 2}},
 }
 

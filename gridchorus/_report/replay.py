@@ -6,8 +6,7 @@ from typing import Any, cast
 
 from gridchorus._results.setup import Setup
 from gridchorus_plant.devices.inverter import Converter
-from gridchorus_plant.devices.line import SwitchLine
-from gridchorus_plant.events import EVENT_TYPES
+from gridchorus_plant.events import EVENT_TYPES, device_in
 from gridchorus_plant.state import DeviceProfile, State
 from gridchorus_wire.events import End, Event, event_from_data, event_to_data
 from gridchorus_wire.timeline import InForce
@@ -36,8 +35,8 @@ class Replay:
     def __init__(self, state: State) -> None:
         self._in_force = InForce(state)
         self._lasting: list[Event] = []
-        self._waiting: set[str] = set()
-        """These lines have been told to close, and their relays keep them open."""
+        self._waiting: set[tuple[str, str]] = set()
+        """These devices, by noun and name, have been told to close, and their relays keep them open."""
         self._switch_off = {Converter.noun: Converter.switch_off}
         for named in state.devices.values():
             self._switch_off |= {device.noun: device.switch_off for device in named.values()}
@@ -47,20 +46,18 @@ class Replay:
         if not self._waiting:
             return self._in_force.state
         state = self._in_force.state.copy()
-        for name in self._waiting:
-            SwitchLine(at=0, do="open_line", line=name).apply(state)
+        for noun, name in self._waiting:
+            event_from_data({"at": 0, "do": self._switch_off[noun], noun: name}).apply(state)
         return state
 
     def apply(self, entry: Entry) -> None:
         if entry["do"] == "close_waiting":
-            self._waiting.add(entry["line"])
-        elif "line" in entry and entry["do"] in ("synchronised", "close_refused"):
-            self._waiting.discard(entry["line"])
-        if entry["do"] == "close_refused":
-            entry = {"at": entry["at"], "do": "open_line", "line": entry["line"]}
-        if entry["do"] == "tripped":
-            noun = next(noun for noun in self._switch_off if noun in entry)
-            entry = {"at": entry["at"], "do": self._switch_off[noun], noun: entry[noun]}
+            self._waiting.add(device_in(entry))
+        elif entry["do"] in ("synchronised", "close_refused"):
+            self._waiting.discard(device_in(entry))
+        if entry["do"] in ("tripped", "close_refused"):
+            noun, name = device_in(entry)
+            entry = {"at": entry["at"], "do": self._switch_off[noun], noun: name}
         if not (scheduled(entry) or "by" in entry):
             return
         event = event_from_data(entry)

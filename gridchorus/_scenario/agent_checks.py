@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -61,6 +62,23 @@ def placement_findings(spec: Spec, laws: Laws) -> Findings:
                 wanted = " or ".join(map(_a_device, law.devices or ["cig"]))
                 text = f"law {law.__name__} is for an agent with {wanted}, and {name} has {_a_device(noun)}"
                 yield (*spec.path_of(name), "control", "law"), f"{text}; choose another law or device"
+            elif takes_setpoints and isinstance(agent, Agent):
+                yield from (
+                    ((*spec.path_of(name), "control", "law"), text) for text in _droop_mistakes(agent, noun)
+                )
+
+
+def _droop_mistakes(agent: Agent, noun: str) -> Iterator[str]:
+    """Yields why a grid former other than a CIG cannot run the primary control that its law asks for."""
+    try:
+        primary = agent.control.primary
+    except Unreadable:
+        raise
+    except Exception as error:
+        yield f"the law's primary failed: {_inside(error)}"
+        return
+    if primary and getattr(primary, "mode", None) != "p_omega":
+        yield f"this law needs an inverter's primary control, and a {noun} has only droop; choose another law"
 
 
 def _a_device(noun: str) -> str:
@@ -176,8 +194,8 @@ def changed_mistakes(spec: Spec, laws: Laws, agent: str, changes: Mapping[str, A
             plain = msgspec.to_builtins(group[name], str_keys=True)
             group[name] = msgspec.convert(patched(plain, changes[name]), law.Settings, str_keys=True)
         yield from (text for _, _, text in _problems(spec, law, group))
-        if agent in spec.cigs and law.primary(group[agent]) != law.primary(control.settings):
-            yield "this would change the primary control, which is the inverter's firmware and stays as it is"
+        if replace(control, settings=group[agent]).primary != control.primary:
+            yield "this would change the primary control, which is the device's firmware and stays as it is"
     except Exception as error:  # a law's own __post_init__, or a setting that is missing
         yield f"the law refuses these settings: {error}"
 

@@ -20,6 +20,7 @@ from gridchorus_plant.state import DeviceProfile, Key, State
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, LinkProfile
 from gridchorus_wire.events import Event
+from gridchorus_wire.primary import Primary
 from gridchorus_wire.timeline import InForce, Timeline
 from gridchorus_wire.units import DERIVED, Gain, Period, first_tick
 
@@ -38,6 +39,17 @@ class Control:
         """Returns what has the controller's `fields`, `needs`, `records` and `two_way`."""
         declared: type[Law] | ExternalSettings = self.settings if self.law in EXTERNAL else find_law(self.law)
         return declared
+
+    @property
+    def primary(self) -> Primary | None:
+        """Returns the primary control that the law asks for, if it asks for any."""
+        law = find_law(self.law)
+        if self.law in EXTERNAL and not self.settings.primary:
+            return None
+        try:
+            return law.primary(self.settings)
+        except NotImplementedError:
+            return None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,6 +61,8 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
                     device.rated_power or 0.0,
                     tuple(device.commands(spec.grid)),
                 )
+                if commands == SETPOINTS and (primary := agent.control.primary):
+                    devices[agent.device[0]][agent.device[1]] = device.with_primary(primary, spec.grid)
         site = Site(
             name=name,
             rating=rating,
@@ -81,7 +83,7 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
         )
     events = tuple(map(event_to_data, spec.events))
     plant = PlantConfig(
-        grid=spec.grid,
+        grid=spec.grid.with_devices(devices),
         units=units,
         agents=interfaces,
         period=period,

@@ -10,7 +10,7 @@ import msgspec
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.breaker import Breaker
 from gridchorus_plant.config import InitialState, PlantConfig
-from gridchorus_plant.devices.base import Device
+from gridchorus_plant.devices.base import SYNCHRONISM, Device
 from gridchorus_plant.events import check_ranges
 from gridchorus_plant.islands import closing_angle, fixed_frequencies, frequency_conflict
 from gridchorus_plant.ports import Port, Ports
@@ -76,7 +76,12 @@ class Plant:
         )
         self._in_force = InForce(state)
         self._switchgear = {name: Switchgear(name, unit) for name, unit in config.units.items()}
-        self.breakers = {name: Breaker(name, line) for name, line in grid.lines.items() if line.sync}
+        self.breakers = {
+            (section, name): Breaker((section, name), device)
+            for section, named in grid.devices().items()
+            for name, device in named.items()
+            if device.relay
+        }
         self.ports = Ports()
         self.steps = grid.steps_in(period)
         self.network = network = Network(grid, self._devices(), period / self.steps)
@@ -250,7 +255,7 @@ class Plant:
         }
 
     def _wait_for_sources(self) -> bool:
-        """Has the CIGs on an island with a source synchronise, as a dead inverter would short the source."""
+        """Has CIGs synchronise to a source, and machines to either, as a dead one would short the bus."""
         devices = self._devices()
         sources = [devices[key].bus_name for key in fixed_frequencies(devices, self.config.grid)]
         live = fed_buses(devices.values(), sources)
@@ -258,7 +263,12 @@ class Plant:
             if switchgear.closed and devices[switchgear.key].bus_name in live:
                 for on in (False, True):
                     switchgear.follow(on, self.network, self.ports[name], self.config.period)
-        return bool(sources)
+        machines = {key: one for key, one in self.breakers.items() if devices[key].forms_grid}
+        first = (one for key, one in devices.items() if one.forms_grid and key not in machines)
+        live = fed_buses(devices.values(), [one.bus_name for one in first if one.in_service])
+        for key, breaker in machines.items():
+            breaker.closed &= devices[key].bus_name not in live
+        return bool(sources or machines)
 
     def _follow_commands(self) -> None:
         """Carries out the commands that switch a device or change its circuit."""
@@ -288,7 +298,7 @@ class Plant:
             return
         if (angle := closing_angle(event, self.state, self.network)) is not None:
             self.log[-1]["angle_deg"] = angle
-        if event.do == "close_line" and event.subject in self.breakers:
+        if event.do == "close_line" and ("lines", event.subject) in self.breakers:
             self.log[-1]["relay"] = True
         opening.switched += self._follow_state()
 
@@ -309,7 +319,7 @@ class Plant:
     def _trip(self, tripped: Mapping[Key, str], time: float) -> None:
         for key, reason in sorted(tripped.items()):
             device = self.network.parts[key].device
-            if not device.switch_off:  # a relay that permits a close, which `_switch` carries out
+            if reason == SYNCHRONISM.reason:  # a relay permits a close, which `_switch` carries out
                 continue
             self._in_force.apply(event_from_data({"at": time, "do": device.switch_off, device.noun: key[1]}))
             self.log.append({"at": time, "do": "tripped", device.noun: key[1], "reason": reason})
@@ -319,12 +329,22 @@ class Plant:
     def _switch(self, time: float) -> None:
         """Brings the network to what is in force, and lets each relay act on a close that waits."""
         self._rewire(time)
-        for name, breaker in self.breakers.items():
+        unexcited = False
+        for key, breaker in self.breakers.items():
             if breaker.closing and (entry := breaker.check(self.network, time)):
                 self.log.append(entry)
+                device = self.network.parts[key].device
                 if entry["do"] == "close_refused":
-                    self._in_force.apply(event_from_data({"at": time, "do": "open_line", "line": name}))
-                self._rewire(time)
+                    self._in_force.apply(
+                        event_from_data({"at": time, "do": device.switch_off, **breaker.subject})
+                    )
+                # Machines that have no voltage yet close onto a dead bus together, and build it up as one.
+                if device.forms_grid and not self.network.record(key)[device.meters["v"].variable]:
+                    unexcited = True
+                else:
+                    self._rewire(time)
+        if unexcited:
+            self._rewire(time)
         devices = {key: part.device for key, part in self.network.parts.items()}
         if conflict := frequency_conflict(devices, self.config.grid):
             raise Failure(conflict)
@@ -336,9 +356,11 @@ class Plant:
             self._located = network.allocations
             self.ports.locate(network)
             self.readout.locate()
+        for key, breaker in self.breakers.items():
+            if network.parts[key].device.forms_grid and not (breaker.closed or breaker.closing):
+                network.reset(key)
         for port in self.ports.values():
-            if port.device and (device := network.parts[port.device].device).forms_grid:
-                port.follow_device(device.in_service)
+            port.follow_device(network, synchronised=port.device in self.breakers)
         self.ports.write_commands(network)
         network.advance(0)
         self.readout.follow_wiring(time)

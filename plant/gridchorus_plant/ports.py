@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import astuple
 
 from gridchorus_plant.config import AgentInterface
+from gridchorus_plant.devices.base import Command
 from gridchorus_plant.solver.network import Network
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.draws import standard_normal
@@ -95,12 +96,29 @@ class Port:
         """Puts the device's commands back to those that it has before any reply."""
         (self.held, self.held_commands), self.asked = self._idle, {}
 
-    def follow_device(self, in_service: bool) -> None:
-        """A grid former that leaves the grid drops its commands, and its agent returns with no memory."""
-        if self.on_grid and not in_service:
+    def follow_device(self, network: Network, synchronised: bool) -> None:
+        """Takes up what has become of the device. If `synchronised`, it joins the grid through a relay."""
+        if not self.device:
+            return
+        device = network.parts[self.device].device
+        if not device.forms_grid:
+            self._follow_settings(device.commands(network.grid))
+            return
+        if self.on_grid and not device.in_service:  # it drops its commands, and returns with no memory
             self.release()
             self.start_afresh()
-        self.on_grid = in_service
+        elif device.in_service and not self.on_grid and synchronised:
+            record = network.record(self.device)
+            there = {name: float(record[device.meters[name].variable]) for name in ("omega", "v")}
+            self.held = msgspec.structs.replace(self.held, **there)
+        self.on_grid = device.in_service
+
+    def _follow_settings(self, commands: Mapping[str, Command]) -> None:
+        """A value that an event or a profile sets takes the place of the agent's, until it sets its own."""
+        for name, command in commands.items():
+            if command != self.commands[name] and not command.switch:
+                self.commands[name] = command
+                self.held_commands = self.held_commands | {name: command.initial}
 
     def start_afresh(self) -> None:
         self.epoch += 1

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import msgspec
 
-import gridchorus_plant.devices.source  # noqa: F401 (this registers its section)
+import gridchorus_plant.devices.diesel
+import gridchorus_plant.devices.source  # noqa: F401 (these register their sections)
 from gridchorus_plant.devices.base import SECTIONS, Device, Hertz, Wiring
 from gridchorus_plant.devices.generator import Generator
 from gridchorus_plant.devices.line import Line

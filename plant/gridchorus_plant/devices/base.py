@@ -6,10 +6,10 @@ A dq vector is one complex number. Devices import no numpy, so that checking a s
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
 from gridchorus_wire.mistakes import Findings
-from gridchorus_wire.primary import PrimaryControl
+from gridchorus_wire.primary import Primary, PrimaryControl
 from gridchorus_wire.units import DERIVED, Quantity
 
 Hertz = Annotated[float, Quantity("Hz", positive=True)]
@@ -104,6 +104,24 @@ class TripStage(NamedTuple):
     delay: float
 
 
+class Relay(Protocol):
+    """The settings of a synchronism check."""
+
+    @property
+    def wait(self) -> float | None:
+        """Returns the seconds after which a close that still waits is refused."""
+
+    @property
+    def dead_bus(self) -> bool:
+        """Says whether the breaker may close while nothing feeds one of its sides."""
+
+    def obstacle(self, u: Any) -> str:
+        """Says what keeps the breaker open, given its device's record."""
+
+
+SYNCHRONISM = TripStage("synchronism", "permitted", 1, 0.5, 0.0)
+"""This stage has the kernel stop after the very step in which a relay permits a waiting close."""
+
 METERS = {
     "omega": Signal("omega", "rad/s"),
     "v": Signal("v", "V"),
@@ -169,6 +187,19 @@ class Device:
         """Returns the device's `rating` in VA. A grid former with none takes no part in sharing."""
         return getattr(self, "rating", None)
 
+    @property
+    def relay(self) -> Relay | None:
+        """Returns the relay of a device whose breaker closes only in synchronism.
+
+        Such a device defines `positioned`, has the variables `permitted` and `angle_deg`, and has
+        `SYNCHRONISM` among its `trips` while it waits.
+        """
+        return None
+
+    def positioned(self, closed: bool, closing: bool) -> Self:
+        """Returns the device with its breaker closed, waiting to close, or neither."""
+        raise NotImplementedError
+
     def heading(self, name: str) -> str:
         """Returns what the device's columns of the trace begin with, before the dot."""
         return name if self.own_name else f"{self.noun}:{name}"
@@ -200,6 +231,14 @@ class Device:
         """Returns the states that do not begin at zero."""
         return {}
 
+    def near_rest(self) -> dict[str, float]:
+        """Returns values of slow states from which the search for an operating point begins."""
+        return {}
+
+    def limit_reached(self, u: Any) -> str:
+        """Names the limit that acts while the variable `limited` is set in the device's record."""
+        return "its current limit"
+
     def readings(self) -> Mapping[str, Signal]:
         """Returns what an agent on the device measures. A device with no readings cannot have an agent.
 
@@ -210,6 +249,10 @@ class Device:
     def commands(self, grid: Nominal) -> Mapping[str, Command]:
         """Returns what an agent may set. Exactly `omega`, `v`, `p` and `q` are given as `Setpoints`."""
         return {}
+
+    def with_primary(self, primary: Primary, grid: Nominal) -> Self:
+        """Returns a grid former with the P-ω and Q-V droops that its agent's law asks for."""
+        return self
 
     def commanded(self, commands: Mapping[str, float]) -> Self:
         """Returns the device under its agent's commands, if those change its circuit."""

@@ -1,12 +1,14 @@
 """A grid-following generator, such as PV: a current loop in the frame of a phase-locked loop."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
 from gridchorus_plant.devices.base import (
     METERS,
     Circuit,
+    Command,
     Device,
     Dynamics,
     Equation,
@@ -80,13 +82,26 @@ class Generator(Device):
 
     def dynamics(self) -> Dynamics:
         states = {"angle": "rad", "pll_slip": "rad/s", "measured_voltage": "V"}
-        return Dynamics(states, (*METERS, "limited"), _equations, _meter, inputs=["i_ref"])
+        plain = Dynamics(states, (*METERS, "limited"), _equations, _meter, inputs=["i_ref"])
+        if not self.has_agent:
+            return plain
+        return plain._replace(variables=(*plain.variables, "p_max", "q_asked"), equations=_obey_agent)
+
+    def readings(self) -> Mapping[str, Signal]:
+        return METERS | {"v": Signal("measured_voltage", "V"), "available": Signal("available", "W")}
+
+    def commands(self, grid: Nominal) -> Mapping[str, Command]:
+        return {
+            "p_max": Command("p_max", "W", self.rating, minimum=0.0),
+            "q": Command("q_asked", "var", self.q, minimum=-self.rating, maximum=self.rating),
+        }
 
     def columns(self) -> dict[str, Signal]:
         return {"p_w": METERS["p"], "q_var": METERS["q"]}
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
-        return {
+        commanded = {"available": self.on * self.p, "on": self.on, "rating": self.rating}
+        return (commanded if self.has_agent else {}) | {
             "p_set": self.on * self.p,
             "q_set": self.on * self.q,
             "pll": self.pll,
@@ -118,6 +133,14 @@ def _equations(u: Any) -> None:
     size = math.sqrt(wanted.real**2 + wanted.imag**2)
     u.limited = size > u.i_max
     u.i_ref = available * wanted * (u.i_max / max(size, u.i_max))
+
+
+def _obey_agent(u: Any) -> None:
+    """The reactive power comes first, and the active power gets what that leaves of the rating."""
+    u.q_set = u.on * u.q_asked
+    room = math.sqrt(max(u.rating**2 - u.q_set**2, 0.0))
+    u.p_set = max(min(u.available, u.p_max, room), -room)
+    _equations(u)
 
 
 def _meter(u: Any) -> None:

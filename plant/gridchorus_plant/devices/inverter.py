@@ -193,6 +193,10 @@ class Converter(Device):
             "i_max": limit * rating / grid.voltage if limit else math.inf,
         }
 
+    def limit_reached(self, u: Any) -> str:
+        on_battery = self.inverter.battery and not u["clipped"]
+        return "the limit of its battery" if on_battery else super().limit_reached(u)
+
     def trips(self, grid: Nominal) -> list[TripStage]:
         battery = self.inverter.battery
         stages = self.inverter.limits.stages(grid) + (battery.trips(self.inverter.rating) if battery else [])

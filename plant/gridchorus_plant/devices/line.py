@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, Self
 
 from gridchorus_plant.devices import relay, sensor
 from gridchorus_plant.devices.base import (
+    SYNCHRONISM,
     Circuit,
     Command,
     Device,
     Dynamics,
     Equation,
     Nominal,
+    Relay,
     Signal,
     TripStage,
     capacitor,
@@ -47,7 +49,7 @@ class Line(Device):
     fed: bool = field(default=True, metadata=DERIVED)
     """This is false while nothing forms the grid on one side of a breaker."""
 
-    section, noun, own_name = "lines", "line", False
+    section, noun, switch_off, own_name = "lines", "line", "open_line", False
 
     @property
     def glyph(self) -> str:
@@ -65,6 +67,13 @@ class Line(Device):
     @property
     def metered(self) -> bool:
         return self.has_agent or self.sync is not None
+
+    @property
+    def relay(self) -> Relay | None:
+        return self.sync
+
+    def positioned(self, closed: bool, closing: bool) -> Self:
+        return replace(self, closed=closed, closing=closing)
 
     def impedance(self, omega: float) -> complex:
         return complex(self.r, (self.x or 0.0) if self.l is None else self.l * omega)
@@ -130,8 +139,7 @@ class Line(Device):
         return replace(self, fed=False) if self.sync else self
 
     def trips(self, grid: Nominal) -> list[TripStage]:
-        """Has the kernel stop after the very step in which the relay permits a waiting close."""
-        return [TripStage("synchronism", "permitted", 1, 0.5, 0.0)] if self.closing else []
+        return [SYNCHRONISM] if self.closing else []
 
 
 @dataclass(frozen=True, kw_only=True)

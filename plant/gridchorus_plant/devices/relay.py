@@ -42,10 +42,15 @@ class Sync:
         volts = abs(u["v_from"]) / u["ratio"], abs(u["v_to"])
         if min(volts) < DEAD_BUS * u["nominal_voltage"]:
             return "one side has no voltage"
+        voltage = (volts[0] - volts[1]) / u["nominal_voltage"]
+        return self.apart(u["from_slip"] - u["to_slip"], voltage, u["angle_deg"])
+
+    def apart(self, slip: float, voltage: float, angle: float) -> str:
+        """Says which of these differences, in rad/s, per unit and degrees, are beyond the limits."""
         differences = (
-            (abs(u["from_slip"] - u["to_slip"]) / math.tau, self.frequency, " Hz"),
-            (100 * abs(volts[0] - volts[1]) / u["nominal_voltage"], 100 * self.voltage, " % in voltage"),
-            (abs(u["angle_deg"]), math.degrees(self.angle), " degrees"),
+            (abs(slip) / math.tau, self.frequency, " Hz"),
+            (100 * abs(voltage), 100 * self.voltage, " % in voltage"),
+            (abs(angle), math.degrees(self.angle), " degrees"),
         )
         beyond = [f"{found:.3g}{unit}" for found, limit, unit in differences if found > limit]
         return f"its sides are {' and '.join(beyond)} apart" if beyond else "its voltages have not settled"
