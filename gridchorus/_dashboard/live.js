@@ -4,16 +4,16 @@ const KEPT = 1500;
 const SCALES = { f: 1, v: 1, p: 1e-3, q: 1e-3 };
 
 const run = { ...DATA, label: DATA.name, moments: [], dark: [], end: 0, energised: 0, curves: {} };
-const known = { tick: -1, eventCount: -1, elements: DATA.elements, formers: null, agents: null, devices: {} };
+const known = { tick: -1, eventCount: -1, events: [], outages: "", elements: DATA.elements, formers: null, agents: null, devices: {} };
 let times = [];
 for (const former of run.formers) former.dead = [];
 for (const id in SCALES) run.curves[id] = run.formers.map(() => ({ x: times, y: [] }));
 for (const [id, { members }] of Object.entries(run.groups)) run.curves[id] = members.map(() => ({ x: times, y: [] }));
 
 // A large grid needs the whole width of the page.
-if (Math.max(run.busNames.length, run.agents.length) > 5) byId("panes").before(byId("diagram"));
+if (Math.max(run.busNames.length, run.agents.length) > 5) byId("panes").after(byId("diagram"));
 const diagram = new Diagram(byId("diagram"), run, run.elements);
-const charts = new Charts(byId("curves"), [run], [...quantityRows([run]), ...deviceRows([run])].map((row) => ({ ...row, height: Math.min(row.height ?? 170, 170) })));
+const charts = new Charts(byId("curves"), [run], [...quantityRows([run]), ...deviceRows([run])].map((row) => ({ ...row, height: Math.min(row.height ?? 125, 125) })));
 const linkRows = new Map();
 
 /** Adds a row that ends in a button, and gives its updater. Rows last, so that keyboard focus does. */
@@ -71,14 +71,33 @@ function absorb(news) {
   for (const curve of Object.values(run.curves).flat()) Object.assign(curve, { x: times, y: curve.y.slice(-KEPT) });
   if (news.loads) showChoices(news);
   if (news.events) {
-    Object.assign(known, { elements: news.elements, eventCount: news.eventCount });
-    run.moments = [...new Set([...run.milestones, ...news.events.map(({ at }) => at)])].map((at) => ({ at }));
-    const rows = news.events.reverse().map(({ at, text }) => el("tr", {}, el("td", {}, `${plain(at)} s`), el("td", {}, text)));
-    byId("events").tBodies[0].replaceChildren(...rows);
-    const older = `The latest ${rows.length} of ${news.eventCount}. The report will have them all.`;
-    put(byId("older"), !rows.length ? "None yet." : rows.length < news.eventCount ? older : "");
+    Object.assign(known, { elements: news.elements, events: news.events, eventCount: news.eventCount });
     put(byId("trips"), news.trips);
   }
+  if (news.events || known.outages !== JSON.stringify(news.outages)) showEvents(news.outages);
+}
+
+function showEvents(outages) {
+  known.outages = JSON.stringify(outages);
+  const all = [...known.events, ...outages].sort((a, b) => a.at - b.at);
+  run.moments = [...new Set([...run.milestones, ...all.map(({ at }) => at)])].map((at) => ({ at }));
+  const rows = all.reverse().map(({ at, text }) => el("tr", {}, el("td", {}, `${plain(at)} s`), el("td", {}, text)));
+  byId("events").tBodies[0].replaceChildren(...rows);
+  const older = `The latest ${known.events.length} of ${known.eventCount}. The report will have them all.`;
+  put(byId("older"), !rows.length ? "None yet." : known.events.length < known.eventCount ? older : "");
+}
+
+/** Lists the expectations, with those that were missed first. */
+function showExpectations({ expectations }) {
+  const table = byId("expectations"), missed = ({ state }) => Number(state === "missed");
+  table.closest("[hidden]")?.toggleAttribute("hidden", !expectations.length);
+  [...expectations].sort((a, b) => missed(b) - missed(a)).forEach(({ state, text }, n) => {
+    const row = table.rows[n] ?? table.tBodies[0].appendChild(el("tr", {}, el("td", {}, el("b", {})), el("td", {})));
+    const mark = row.querySelector("b");
+    put(mark, state);
+    mark.className = { met: "good", missed: "bad" }[state] ?? "quiet";
+    put(row.cells[1], text);
+  });
 }
 
 /** Returns a sentence if a voltage or a frequency is outside its band now. */
@@ -98,13 +117,20 @@ function showStatus(news) {
   put(byId("outcome"), news.verdict && news.end === "completed" ? `${news.verdict.word}: ${news.verdict.sentence}` : "");
   put(byId("warning"), news.warning);
   put(byId("time"), begun ? `${times.at(-1).toFixed(1)} of ${plain(run.duration)} s` : "");
-  const late = `Clock ${Math.max(news.lag * 1e3, 0).toFixed(1)} ms late, ${news.misses} deadline${news.misses === 1 ? "" : "s"} missed`;
+  const late = `Clock ${Math.max(news.lag * 1e3, 0).toFixed(1)} ms late, ${news.misses} deadline${news.misses === 1 ? "" : "s"} missed, ${news.late} late message${news.late === 1 ? "" : "s"}`;
   put(byId("lateness"), !begun ? "" : run.clock === "wall" ? late : "Virtual clock");
   put(byId("trouble"), trouble);
-  const bad = dark || (news.end ? ["failed", "diverged"].includes(news.end) : begun && news.trouble);
-  byId("status").className = `verdict status ${bad ? "bad" : news.verdict?.tone ?? (outside ? "mixed" : begun && !news.end ? "good" : "")}`;
+  const missed = news.expectations.some(({ state }) => state === "missed");
+  const bad = dark || missed || (news.end ? ["failed", "diverged"].includes(news.end) : begun && news.trouble);
+  // Only the verdict of a finished run can be green.
+  const tone = bad || news.verdict?.tone === "bad" ? "bad" : outside || news.warning ? "mixed" : news.verdict?.tone ?? "";
+  byId("status").className = `verdict status ${tone}`;
   byId("report").hidden = !news.report;
-  byId("controls").disabled = !begun || Boolean(news.end);
+  allowActions(begun && !news.end);
+}
+
+function allowActions(allowed) {
+  for (const fieldset of document.querySelectorAll("fieldset")) fieldset.disabled = !allowed;
 }
 
 function showLinks(news) {
@@ -171,12 +197,13 @@ async function poll() {
     put(byId("phase"), "Disconnected");
     put(byId("trouble"), "The dashboard does not answer. Once the run has ended, report.html is in its folder.");
     byId("status").className = "verdict status";
-    byId("controls").disabled = true;
+    allowActions(false);
     return setTimeout(poll, 2000);
   }
   if (news.folder !== run.folder) return location.reload(); // another run has taken this address
   absorb(news);
   showStatus(news);
+  showExpectations(news);
   showLinks(news);
   showBreakers();
   const state = showAgents(news);

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridchorus._dashboard import actions
+from gridchorus._dashboard.expectations import LiveExpectations, final_standings
 from gridchorus._dashboard.log import Log
 from gridchorus._errors import InputError
 from gridchorus._report.captions import verdict
@@ -28,6 +29,10 @@ _TRAFFIC_WINDOW = 1.0
 _SILENCE = 2.0
 _FEW_DEADLINES = 200
 """This many deadlines are too few to judge the machine by."""
+_BIASED = (
+    "Late messages have biased this run. Law paper never makes up for one, "
+    "so its voltage may stay off for good. The scenario playground has a law that recovers."
+)
 _COLUMNS = {"f": "f_hz", "v": "v_v", "p": "p_w", "q": "q_var", "island": "island"}
 
 
@@ -47,6 +52,7 @@ class State:
         self._deadlines = 0.0
         """The deadlines so far are reckoned from the agents that each snapshot shows at work."""
         self._reports: deque[Traffic] = deque()
+        self._expectations = LiveExpectations(folder, self.setup)
 
     @property
     def time(self) -> float:
@@ -101,25 +107,28 @@ class State:
     def since(self, tick: int, events: int) -> dict[str, Any]:
         """Returns what a page lacks that has the samples up to `tick` and knows of so many events."""
         latest, end, log = self._latest, self.ended(), self.log
-        misses = latest.misses if latest else 0
-        deadlines = Deadlines(total=max(round(self._deadlines), misses), missed=misses)
+        deadlines = self._deadlines_so_far()
         news: dict[str, Any] = {
             "folder": self.folder_text,
             "end": end,
             "report": bool(end) and (self.folder / "report.html").exists(),
             "trouble": self.trouble or ("The plant is silent." if self._samples and self._silent() else ""),
-            "warning": wording.machine_warning(deadlines) * (self._deadlines > _FEW_DEADLINES),
+            "warning": self._warning(deadlines),
             "waiting": latest.waiting if latest else ["the plant"],
             "samples": [sample for sample in self._samples if sample["tick"] > tick],
             "buses": latest.buses if latest else {},
             "lag": latest.lag if latest else 0,
-            "misses": misses,
+            "misses": deadlines.missed,
+            "late": deadlines.late_messages,
+            "outages": [{**entry, "text": describe(entry)} for entry in latest.outages] if latest else [],
+            "expectations": self._expectations.standings(),
             "links": self._links(),
             "eventCount": log.count,
         }
         if news["report"]:
             with contextlib.suppress(InputError):
-                news["verdict"] = verdict(FolderStore(self.folder).summary)._asdict()
+                summary = FolderStore(self.folder).summary
+                news |= {"verdict": verdict(summary)._asdict(), "expectations": final_standings(summary)}
         if events != log.count:
             news["events"] = [{**entry, "text": describe(entry)} for entry in log.latest]
             news["trips"] = wording.listed([f"{describe(trip)} at {trip['at']:g} s" for trip in log.trips], 3)
@@ -127,6 +136,19 @@ class State:
         if events != log.count or log.state.played:
             news |= actions.choices(log.state, self.time)
         return news
+
+    def _deadlines_so_far(self) -> Deadlines:
+        if not (latest := self._latest):
+            return Deadlines(total=0, missed=0)
+        total = max(round(self._deadlines), latest.misses)
+        return Deadlines(total, latest.misses, latest.late_messages, latest.misses_in_outages)
+
+    def _warning(self, deadlines: Deadlines) -> str:
+        """Returns what must be said above all else, if lateness has changed the run."""
+        machine = wording.machine_warning(deadlines) * (self._deadlines > _FEW_DEADLINES)
+        fragile = any(agent.law == "paper" for agent in self.setup.all_agents.values())
+        bias = _BIASED * bool(fragile and (deadlines.late_messages or deadlines.missed))
+        return " ".join(filter(None, [bias, machine]))
 
     def _silent(self) -> bool:
         return time.monotonic() - self._heard > _SILENCE

@@ -53,7 +53,7 @@ def test_a_run_with_no_expectations_must_complete_in_band():
         short(duration=1).simulate().assert_passed()
     with pytest.raises(AssertionError, match="diverged"):
         short(**{"cigs.cig2.control.frequency.coupling": 400}).simulate().assert_passed()
-    with short(expect=[{"metric": "loading", "to": 0.025, "max": 9}]).start() as sim:
+    with short(expect=[{"metric": "loading", "to": 0.025, "max": "900 %"}]).start() as sim:
         for _ in range(4):
             sim.step()
         with pytest.raises(AssertionError, match="interrupted"):

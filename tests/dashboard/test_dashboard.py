@@ -4,16 +4,18 @@ import asyncio
 import http.client
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 from unittest.mock import AsyncMock
 from urllib.parse import urlsplit
 
 import msgspec
+import psutil
 import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
@@ -307,6 +309,49 @@ def test_lies_partitions_generators_and_faults_from_the_browser(tmp_path):
     done = [event["do"] for event in actions_of(gridchorus.Run(tmp_path / "live"))]
     links, grid = ["tamper", "stop_tamper", "partition", "heal"], ["set_generator", "generator_off"]
     assert done == [*links, *grid, "short_circuit", "end", *["trip_cig"] * 4]
+
+
+@pytest.mark.realtime
+def test_faults_events_and_expectations_are_in_view_on_a_laptop(tmp_path):
+    """The page is at its fullest: under the paper's law a frozen agent brings on the warning too."""
+    bounds = (
+        "{metric: loading, to: 0.025, max: 900%}, {metric: loading, max: 900%}, {column: cig4.alive, min: 1}"
+    )
+    options = f"--set=expect=[{bounds}]", "--set=cig_defaults.control.law=paper"
+    with (
+        launch() as browser,
+        live(tmp_path / "live", *options, scenario="playground") as port,
+        visit(browser, f"http://127.0.0.1:{port}/") as page,
+    ):
+        page.set_viewport_size({"width": 1366, "height": 768})
+        marks = page.locator("#expectations b")
+        expect(marks).to_have_text(["met", "holding", "holding"])
+        for name in ("Cut link cig2 – cig3", "Kill agent cig4"):
+            page.get_by_label(name).click()
+        expect(marks).to_have_text(["missed", "met", "holding"])
+        expect(page.locator("#expectations .good")).to_have_text("met")
+        expect(page.locator("#status")).not_to_have_class(re.compile("good"))
+
+        (agent,) = (one for one in psutil.Process().children(recursive=True) if is_agent(one, "cig2"))
+        agent.suspend()
+        try:
+            expect(page.locator("#events")).to_contain_text("agent cig2 fell silent")
+            expect(page.locator("#warning")).to_contain_text("biased")
+        finally:
+            agent.resume()
+        expect(page.locator("#events")).to_contain_text("agent cig2 answered again")
+
+        assert page.evaluate("[scrollY, document.documentElement.scrollWidth <= innerWidth]") == [0, True]
+        controls = page.locator("#controls :is(button, select, input):visible").all()
+        assert len(controls) > 25
+        for part in [*controls, *marks.all(), *(page.locator("#events tr").nth(n) for n in range(3))]:
+            expect(part).to_be_in_viewport(ratio=0.95)
+        page.screenshot(path=tmp_path / "dashboard.png")
+
+
+def is_agent(process, name):
+    with suppress(psutil.Error):
+        return name in process.cmdline()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
