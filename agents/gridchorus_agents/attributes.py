@@ -4,10 +4,13 @@ A float is named by the attributes, keys and indices that lead to it, joined by 
 """
 
 import copy
+import io
 import math
+import pickle
 from collections import deque
 from collections.abc import Mapping
 from enum import Enum
+from functools import cached_property
 from numbers import Integral, Real
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
@@ -73,6 +76,36 @@ def with_floats(root: T, values: Mapping[str, float]) -> T:
         return new
 
     return visit(root, "")  # type: ignore[no-any-return]
+
+
+def differences(one: Any, other: Any) -> set[str]:
+    """Returns the attributes in which two laws differ, even in a closure or a cached property."""
+    members = (member for kind in type(one).__mro__ for member in vars(kind).items())
+    lazy = {name for name, member in members if isinstance(member, cached_property)}
+    names = lazy | {name for law in (one, other) for name, _ in _members(law)}
+    return {name for name in names if _contents(one, name) != _contents(other, name)}
+
+
+def _contents(law: Any, name: str) -> object:
+    """Returns a value that is equal for equal attributes, and tells unequal ones apart."""
+
+    class Describer(pickle.Pickler):
+        def persistent_id(self, item: Any) -> Any:
+            if isinstance(item, type | ModuleType | str):
+                return repr(item)
+            return "the law" if item is law else None
+
+        def reducer_override(self, item: Any) -> Any:
+            if not isinstance(item, FunctionType):
+                return NotImplemented
+            cells = [cell.cell_contents for cell in item.__closure__ or ()]
+            return list, (), None, iter([item.__qualname__, item.__defaults__, item.__kwdefaults__, *cells])
+
+    try:
+        Describer(written := io.BytesIO()).dump(getattr(law, name))
+    except Exception:  # it holds something like a lock, which pickle refuses
+        return floats(getattr(law, "__dict__", {}).get(name))
+    return written.getvalue()
 
 
 def _is_float(item: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import msgspec
 
 from gridchorus_agents._law import Law
-from gridchorus_agents.attributes import floats, with_floats
+from gridchorus_agents.attributes import differences, with_floats
 from gridchorus_agents.controller import AgentConfig, Breach, Controller, Identity
 from gridchorus_agents.hashes import hashes
 from gridchorus_agents.private_code import PrivateCode
@@ -56,7 +56,7 @@ class LawController(Controller):
         try:
             if hasattr(self, "law"):
                 self._code = PrivateCode(self._kind)
-            self.law = self._new_law(self.settings, first)
+            self.law, self._made_with = self._new_law(self.settings, first), self.settings
         except (Exception, SystemExit) as error:
             raise self._blame(error) from error
 
@@ -80,8 +80,8 @@ class LawController(Controller):
         if self._kind.retune is Law.retune:
             # A law that has copied a setting into an attribute would go on with the old value, unsaid.
             dead = self._on_dead_grid(self._now.charge, self._now.readings)
-            old, new = (_numbers(self._new_law(one, dead)) for one in (self.config.settings, self.settings))
-            if stale := {name for name, _ in old.items() ^ new.items()}:
+            old, new = (self._new_law(one, dead) for one in (self._made_with, self.settings))
+            if stale := differences(old, new):
                 raise Breach(
                     f"set_control would not reach `{min(stale)}`, which the law takes from its settings "
                     "when it is made; read `self.settings` in each round, or define `retune`"
@@ -111,9 +111,3 @@ class LawController(Controller):
 
 def _without_device(now: Measurement) -> Any:
     return _NoDevice(now.tick, now.time)
-
-
-def _numbers(law: Law) -> dict[str, object]:
-    return floats(law) | {
-        name: x for name, x in getattr(law, "__dict__", {}).items() if isinstance(x, int | str)
-    }

@@ -11,6 +11,7 @@ from gridchorus_plant.events import EVENT_TYPES
 from support import at, event
 
 LAWS = """
+import functools
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -68,6 +69,18 @@ class Copying(Centre):
     def __init__(self, settings, site, first):
         super().__init__(settings, site, first)
         self.step = settings.gain * site.period
+
+
+class Enclosing(Centre):
+    def __init__(self, settings, site, first):
+        super().__init__(settings, site, first)
+        self.step = lambda: settings.gain * self.site.period
+
+
+class Caching(Centre):
+    @functools.cached_property
+    def step(self):
+        return self.settings.gain * self.site.period
 
 
 class Peeking(Centre):
@@ -175,6 +188,9 @@ def test_a_shipped_law_follows_set_control_as_if_it_had_begun_so(law):
     ("law", "events", "words"),
     [
         ("Copying", [set_control(0.1, gain=1)], "set_control would not reach `step`"),
+        ("Copying", [set_control(0, gain=1) | {"for": 0.1}], "set_control would not reach `step`"),
+        ("Enclosing", [set_control(0.1, gain=1)], "set_control would not reach `step`"),
+        ("Caching", [set_control(0.1, gain=1)], "set_control would not reach `step`"),
         ("Peeking", [], "an agent with no device measures no `v`"),
         ("Commanding", [], "unknown command 'closed'"),
     ],
