@@ -9,7 +9,7 @@ from gridchorus._results.table import Floats
 
 HORIZON = 5
 """A trend is followed on for this many times the span that is judged."""
-_WINDOWS = 4
+_WINDOWS, _SAMPLES, _MODES = 4, 60, 8
 _STAYS = 0.1
 """A signal must stay within its tolerance for this part of the span, or for a second if that is less."""
 _UNDIMINISHED = 0.9
@@ -69,7 +69,7 @@ def settling_time(time: Floats, error: Floats) -> float | None:
         settled = float(np.interp(0, -excess[first - 1 : first + 1], time[first - 1 : first + 1]))
         if time[-1] - settled < min(_STAYS * time[-1], 1.0) or _between_swings(excess, outside):
             return None
-    if _ramps(error[len(error) // 2 :]):
+    if _ramps(half := error[len(error) // 2 :]) or _forecast_leaves(half, 2 * HORIZON):
         return None
     stay = error[first:, None]
     for tail in (stay, stay[len(stay) // 2 :]):
@@ -86,6 +86,28 @@ def _ramps(half: Floats) -> bool:
     mean = steps.mean()
     steady = abs(steps - mean).max() < abs(mean) / 3 and abs(steps[-1]) > _UNDIMINISHED * abs(steps[0])
     return bool(steady and abs(half[-size:].mean() + mean * 2 * HORIZON * _WINDOWS) > 1)
+
+
+def _forecast_leaves(error: Floats, ahead: int) -> bool:
+    """Returns whether a signal is a sum of a few modes which take it beyond ±1 within `ahead` of its lengths.
+
+    Such a sum obeys a linear recurrence (Prony's method). The recurrence is believed only if, fitted to the
+    first three quarters of the signal, it foretells the last.
+    """
+    stride = len(error) // _SAMPLES
+    if stride < 1 or np.ptp(error) < _ROUNDING:
+        return False
+    samples, known = error[::-stride][:_SAMPLES][::-1], 3 * _SAMPLES // 4
+    past = np.lib.stride_tricks.sliding_window_view(np.diff(samples[:known]), _MODES + 1)
+    weights = np.linalg.lstsq(past[:, :-1], past[:, -1], rcond=1e-7)[0]
+    steps = list(past[-1])
+    with np.errstate(all="ignore"):
+        for _ in range(_SAMPLES * (ahead + 1) - known):
+            steps.append(weights @ steps[-_MODES:])
+        forecast = samples[known - 1] + np.cumsum(steps[_MODES + 1 :])
+        trial, beyond = np.split(forecast, [_SAMPLES - known])
+        believed = abs(trial - samples[known:]).max() < 1e-3 * np.ptp(samples[known:])
+        return bool(believed and (abs(beyond) > 1).any())
 
 
 def _between_swings(excess: Floats, outside: NDArray[np.intp]) -> bool:

@@ -34,6 +34,15 @@ def test_what_is_still_on_its_way_has_not_settled(name):
     assert (summary.measures["m"], summary.metrics.intervals[-1].settled) == (None, False)
 
 
+def test_a_swing_that_grows_or_is_slow_has_no_settling_time():
+    rng, time = np.random.default_rng(0), np.arange(721) * 0.025
+    for _ in range(40):
+        rate, omega, size, phase = rng.uniform([0.03, 0.7, 0.3, 0], [0.3, 30, 0.9, 6])
+        swing, slow = size * np.sin(omega * time + phase), 20 * np.sin(2 * rate * time + phase)
+        for error in (swing * np.exp(rate * (time - 18)), swing * time / 18, slow - slow[-1]):
+            assert settling_time(time, 10 * np.exp(-2 * time) + error) is None
+
+
 def test_decays_settle_with_or_without_noise():
     rng, time = np.random.default_rng(0), np.arange(801) * 0.025
     for _ in range(200):
