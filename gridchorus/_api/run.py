@@ -97,7 +97,7 @@ class Run:
     @cached_property
     def links(self) -> dict[str, NDArray[Any]]:
         """Returns each column of links.csv, by its name. A delay is NaN where nothing was delivered."""
-        rows, columns = list(self._store.link_rows()), {}
+        rows, columns = list(self._store.link_rows()), dict[str, NDArray[Any]]()
         for name in LINK_COLUMNS:
             kind = _LINK_TYPES.get(name, int)
             try:

@@ -74,7 +74,7 @@ class Outages:
 
     def entries(self, latest: int = 0) -> list[dict[str, Any]]:
         """Returns the beginning and the end of each outage, or of the `latest`, as entries of the log."""
-        lasting, found = self._lasting[-latest:], []
+        lasting, found = self._lasting[-latest:], list[dict[str, Any]]()
         brokers = [one for one in lasting if one.who == BROKER]
         for one in lasting:
             if one.who == BROKER or not any(_explains(broker, one) for broker in brokers):
