@@ -1,6 +1,9 @@
 """Scenarios that tests build, as mappings."""
 
+import itertools
 import random
+
+from ruamel.yaml import YAML
 
 from gridchorus import Scenario
 
@@ -123,3 +126,15 @@ def named(grid, law):
     else:
         scenario = Scenario(random_grid(grid, law)) if isinstance(grid, int) else case(grid, law)
     return scenario.changed({"events": []})
+
+
+def by_name(grid, law, settings=None, complete=False, **changes):
+    """One of the grids of `named`, whose CIGs are given nothing but this law and these settings."""
+    data = YAML(typ="safe").load(
+        named(grid, None if isinstance(grid, str) and grid != "mesh" else "resilient").to_yaml()
+    )
+    for one in data["cigs"].values():
+        one["control"] = {"law": law, **(settings or {})}
+    if complete:
+        data["communication"]["links"] = list(itertools.combinations(data["cigs"], 2))
+    return Scenario(data | {"expect": []}).changed({key.replace("__", "."): x for key, x in changes.items()})

@@ -20,6 +20,8 @@ class Basis:
     """The slowest agent's ticks are this many seconds apart."""
     degree: int
     """No agent hears more neighbours than this."""
+    loading: float
+    """At first the loads draw this part of all grid formers' rating as P, less what generators deliver."""
     units: tuple[tuple[float, Cost | None], ...]
     """Each grid former that has an agent has its rating and its cost here."""
 

@@ -129,18 +129,19 @@ class OverPowerLoop(Law):
 
     @classmethod
     def defaults(cls, basis: Basis) -> dict[str, Any]:
-        """Returns case 1's gains per unit. With no `p_nom`, average voltage control finds the load."""
+        """Returns case 1's gains per unit."""
         mean_rating = sum(rating for rating, _ in basis.units) / len(basis.units)
         t2 = basis.longest_period * math.ceil(0.05 / basis.longest_period - 1e-6)
         return {
-            "p_nom": 0.0,
+            "p_nom": max(basis.loading, 0) * basis.rating,
             "ramp": 3.0,
             "droop": "0.7 %",
             "power_loop": {"ki": 1.0, "epsilon": basis.rating / basis.voltage / 112.5},
             "frequency": {"coupling": basis.rate(4), "pinning": 0.25},
             "average_voltage": {
+                "start": 3.0,
                 "period": t2,
-                "ki": min(1.0, 0.1 / t2) * mean_rating / basis.voltage,
+                "ki": min(1.0, 0.1 / t2) * 3 * max(basis.loading, 0.05) * mean_rating / basis.voltage,
                 "share": basis.rating / mean_rating,
             },
         }

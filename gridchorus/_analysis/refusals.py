@@ -10,6 +10,7 @@ from gridchorus._analysis import inference
 from gridchorus._analysis.closed_loop import ClosedLoop, Point
 from gridchorus._analysis.conditions import Conditions
 from gridchorus._analysis.smoothness import require_fixed_states
+from gridchorus._scenario.law_cautions import graph_cautions
 from gridchorus_plant.solver.matrices import Array
 
 _SAME, _SHIFT = 1e-6, 1e-3
@@ -32,6 +33,8 @@ def of_conditions(conditions: Conditions) -> Iterator[str]:
     for a, b in conditions.channels:
         if (b, a) not in conditions.channels and conditions.laws[b].two_way:
             yield f"{b} hears {a} but not the reverse, so what they estimate depends on history"
+    if conditions.has_history:
+        yield from graph_cautions(conditions.spec, conditions.agents, conditions.channels)
 
 
 def unknown_positions(conditions: Conditions) -> Iterator[str]:

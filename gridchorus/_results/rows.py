@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gridchorus._results.costs import Costs
 from gridchorus._results.setup import Setup
 from gridchorus._results.table import Floats, Table
-from gridchorus._scenario.metrics import METRICS
+from gridchorus._scenario.metrics import COST_METRICS, METRICS
 
 _IDLE = 1e-3
 """A source that delivers less than this, in VA, feeds nothing."""
@@ -50,6 +51,15 @@ class Rows:
             self.reference_f = np.where(joined, self.f[:, [n]], self.reference_f)
         self.earlier_f = self.f
         """This is the frequency `grid.rocof_window` before, or the present one if the device was off then."""
+        costs = [one.cost for one in setup.formers.values()]
+        self._costed = np.array([cost is not None for cost in costs])
+        self._costs = Costs([cost for cost in costs if cost], self.rating[self._costed])
+
+    def total_cost(self) -> Floats:
+        return self._costs.total(self.p[:, self._costed], self.island[:, self._costed])
+
+    def excess_cost(self) -> Floats:
+        return self._costs.excess(self.p[:, self._costed], self.island[:, self._costed])
 
     def column(self, name: str) -> Floats:
         """Returns a column of the trace, or NaN if there is none of that name."""
@@ -75,6 +85,9 @@ class Rows:
         own, feeds = self.on & ~self.stiff, self.stiff.all() | (np.hypot(self.p, self.q) > _IDLE)
         judged = np.where(own.any(axis=1, keepdims=True), own, self.on & feeds)
         for name, metric in METRICS.items():
+            if name in COST_METRICS and not self._costed.any():
+                found[name] = np.full(len(self.time), np.nan)
+                continue
             counted = judged & (~np.isnan(self.rating) if metric.rated else True)
             worst = np.full(len(self.time), -np.inf)
             for island in islands if metric.by_island else [True]:

@@ -15,6 +15,7 @@ from gridchorus_plant.settings import Grid
 from gridchorus_plant.state import Key
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication
+from gridchorus_wire.cost import Cost
 from gridchorus_wire.events import event_to_data
 from gridchorus_wire.series import Series
 
@@ -35,6 +36,7 @@ class CigSetup(AgentSetup):
     rating: float
     limits: Limits
     battery: Battery | None = None
+    cost: Cost | None = None
 
 
 class Former(NamedTuple):
@@ -44,6 +46,7 @@ class Former(NamedTuple):
     p_share: float
     q_share: float
     agent: str | None
+    cost: Cost | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,11 +79,12 @@ class Setup:
         """Returns the devices that form the grid, the CIGs first."""
         ratings = _ratings(self.cigs, self.grid)
         on_device = {agent.device: name for name, agent in self.agents.items()}
-        agents, found = self.all_agents, {}
+        agents, devices, found = self.all_agents, self.grid.devices(), {}
         for (section, name), rating in ratings.items():
             agent = name if section == "cigs" else on_device.get((section, name))
             p, q = (agents[agent].p_share, agents[agent].q_share) if agent else (None, None)
-            found[name] = Former(rating, rating if p is None else p, rating if q is None else q, agent)
+            cost = getattr(self.cigs[name] if section == "cigs" else devices[section][name], "cost", None)
+            found[name] = Former(rating, rating if p is None else p, rating if q is None else q, agent, cost)
         return found
 
     def bus_of(self, agent: str) -> str | None:
@@ -114,7 +118,7 @@ def setup_of(spec: Spec, portable: Spec) -> Setup:
             own["p_share"], own["q_share"] = map(float, law.shares(settings, rating))
         if isinstance(one, Cig):
             cigs[name] = CigSetup(
-                bus=one.bus, rating=one.rating, limits=one.limits, battery=one.battery, **own
+                bus=one.bus, rating=one.rating, limits=one.limits, battery=one.battery, cost=one.cost, **own
             )
         else:
             agents[name] = AgentSetup(device=device, **own)

@@ -16,6 +16,7 @@ from gridchorus._scenario.agent_checks import (
     neighbour_findings,
     placement_findings,
 )
+from gridchorus._scenario.cost_checks import cost_findings
 from gridchorus._scenario.event_checks import event_findings, link_findings, profile_findings
 from gridchorus._scenario.expectation_checks import expectation_findings, measure_findings, stress_findings
 from gridchorus._scenario.model import Spec
@@ -54,6 +55,7 @@ def findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Iterator[Finding]:
         placement_findings(spec, laws),
         law_findings(spec, laws),
         neighbour_findings(spec, laws),
+        cost_findings(spec, laws),
     ):
         with suppress(Unreadable):
             yield from check

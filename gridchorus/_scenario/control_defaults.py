@@ -18,7 +18,14 @@ from gridchorus_wire.mistakes import KeyPath
 from gridchorus_wire.units import Quantity
 
 PROVISIONAL = Basis(
-    rating=45e3, voltage=400, omega=314, period=0.025, longest_period=0.025, degree=2, units=((45e3, None),)
+    rating=45e3,
+    voltage=400,
+    omega=314,
+    period=0.025,
+    longest_period=0.025,
+    degree=2,
+    loading=0.5,
+    units=((45e3, None),),
 )
 """Settings are first read on this basis, and again once the scenario has given the real one."""
 _SAME_MEANING = ("law", "ramp", "p_droop", "q_droop", "power_filter")
@@ -44,6 +51,10 @@ def bases_of(spec: Spec) -> dict[str, Basis]:
         if name in spec.cigs or (name in ratings and one.forms_grid)
     )
     total, longest = spec.formers_rating or PROVISIONAL.rating, max(map(spec.period_of, own), default=0)
+    grid = spec.grid
+    impedances = (load.impedance(grid.voltage, grid.omega) for load in grid.loads.values() if load.on)
+    demand = sum((grid.voltage**2 / z).real for z in impedances if z)
+    demand -= sum(one.p for one in grid.generators.values() if one.on)
     return {
         name: Basis(
             rating=ratings.get(name, total),
@@ -52,6 +63,7 @@ def bases_of(spec: Spec) -> dict[str, Basis]:
             period=spec.period_of(name),
             longest_period=longest,
             degree=degree,
+            loading=demand / total,
             units=units or PROVISIONAL.units,
         )
         for name in own

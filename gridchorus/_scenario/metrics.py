@@ -128,6 +128,19 @@ def q_sharing_by_rating(rows: Any) -> Any:
     return _sharing_error(rows, rows.q, rows.rating)
 
 
+@metric("Cost of an hour", "", rated=True)
+def total_cost(rows: Any) -> Any:
+    return rows.total_cost()
+
+
+@metric("Excess cost", "%", rated=True)
+def excess_cost(rows: Any) -> Any:
+    return rows.excess_cost()
+
+
+COST_METRICS = ("total_cost", "excess_cost")
+"""These metrics have no value unless a grid former has a `cost`."""
+
 if TYPE_CHECKING:
     Metric = str
 else:

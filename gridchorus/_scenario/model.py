@@ -19,6 +19,7 @@ from gridchorus_plant.settings import Grid, Record
 from gridchorus_plant.state import DeviceProfile, Key, State
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, LinkProfile
+from gridchorus_wire.cost import Cost
 from gridchorus_wire.events import Event
 from gridchorus_wire.primary import Primary
 from gridchorus_wire.timeline import InForce, Timeline
@@ -57,6 +58,7 @@ class Cig(Inverter):
     """A CIG is short for an inverter and an agent of the same name."""
 
     control: Control
+    cost: Cost | None = None
     noise: dict[str, Gain] = field(default_factory=dict)
     """Each of these readings has normal noise with this standard deviation, in SI units."""
 
@@ -164,6 +166,14 @@ class Spec:
         period = self.communication.period
         steps = self.grid.steps_in(period) if event.between_ticks else 1
         return first_tick(event.at, period / steps) >= self.ticks * steps
+
+    def cost_of(self, agent: str) -> Cost | None:
+        """Returns the cost of an agent's device, if it has one."""
+        one = self.all_agents[agent]
+        device = (
+            one if isinstance(one, Cig) else one.device and self.grid.devices()[one.device[0]][one.device[1]]
+        )
+        return getattr(device, "cost", None)
 
     def period_of(self, agent: str) -> float:
         """Returns the time between the ticks of an agent."""

@@ -71,6 +71,7 @@ def plan_from(spec: Spec, start: InitialState | None, presets: Mapping[str, Mapp
             period=spec.period_of(name),
             preset=presets.get(name, {}),
             device=noun,
+            cost=spec.cost_of(name),
         )
         agents[name] = AgentConfig(
             site=site,

@@ -1,0 +1,39 @@
+"""Finds where a scenario does not suit its laws."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from gridchorus._scenario.model import Spec
+from gridchorus_agents.registry import describe
+from gridchorus_wire.communication import Edge
+from gridchorus_wire.notes import Note
+
+
+def graph_cautions(spec: Spec, agents: Collection[str], edges: Iterable[Edge]) -> Iterator[str]:
+    """Yields each law's objections to the graph that these agents and one-way edges form."""
+    hears = {name: set[str]() for name in agents}
+    for sender, receiver in edges:
+        hears[receiver].add(sender)
+    controls = {name: spec.all_agents[name].control for name in agents}
+    for name, law in spec.laws().items():
+        group = {agent: one.settings for agent, one in controls.items() if one.law == name}
+        own = {agent: hears[agent] & group.keys() for agent in group}
+        try:
+            for text in law.cautions(group, own) if group else ():
+                yield f"the graph does not suit law {name}: {text}"
+        except Exception as error:
+            yield f"law {name} failed to check the graph: {describe(error)}"
+
+
+def law_notes(spec: Spec) -> Iterator[Note]:
+    for n, text in enumerate(graph_cautions(spec, spec.all_agents, spec.communication.edges)):
+        yield Note(f"unsuited graph {n}", text)
+    laws = spec.laws()
+    for name, cig in spec.cigs.items():
+        if laws[cig.control.law].uses_cost and not cig.cost:
+            yield Note("no cost", f"{name} has no `cost`, so law {cig.control.law} shares P by the ratings")
+            break
+    balancing = [cig for cig in spec.cigs.values() if cig.control.law == "balancing"]
+    if balancing and sum(bool(cig.battery) for cig in balancing) < 2:
+        yield Note(
+            "no battery", "fewer than two CIGs have a battery, so law balancing has no charge to even out"
+        )
