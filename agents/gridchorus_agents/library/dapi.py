@@ -22,7 +22,7 @@ class DapiSettings(SecondarySettings):
     kappa: Period
     a: Gain = 1.0
     b: Annotated[float, Quantity("V")]
-    beta: Gain = 0.04
+    beta: Gain = 0.02
 
 
 class Dapi(SecondaryLaw):
