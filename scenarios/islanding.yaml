@@ -18,6 +18,9 @@ events:
   - {at: 28, do: set_load, load: load1, r: 2.4, x: 1.6}
   - {at: 34, do: set_control, agent: pcc, settings: {connect: true}}
 expect:
+  - {column: "line:pcc.p_w", from: 12, to: 15, min: 29 kW, max: 31 kW}
+  - {column: "line:pcc.closed", from: 26, to: 34, max: 0}
+  - {column: "line:pcc.p_w", from: 57, min: 29 kW, max: 31 kW}
   - {metric: loading, max: 100 %}
   - {metric: bus_voltage_error, from: 10, max: 10 %}
   - {metric: frequency_error, from: 12, to: 14.9, max: 10 mHz}   # from the main grid's, while connected

@@ -8,10 +8,8 @@ cig_defaults:
   virtual_impedance: {r: 0.1, x: 0.2}
   control: {law: grid_tied, p_droop: 9.4e-5, q_droop: 1.3e-3, power_filter: 31.41, ramp: 1}
 cigs:                          # the west holds frequency and voltage, and the east follows the tie's agent
-  cig1:
-    control: {law: pfqv, frequency: {start: 1, coupling: 4, pinning: 1}, voltage: {start: 1, coupling: 4, pinning: 1}}
-  cig2:
-    control: {law: pfqv, frequency: {start: 1, coupling: 4}, voltage: {start: 1, coupling: 4}}
+  cig1: {control: {law: dapi}}
+  cig2: {control: {law: dapi}}
 agents:
   tie: {line: line2, control: {law: transition, p: 15 kW, q: 0}}
 communication:
@@ -19,7 +17,8 @@ communication:
 events:
   - {at: 30, do: open_line, line: line2}
 expect:
+  - {column: "line:line2.p_w", from: 26, to: 29.9, min: 14.5 kW, max: 15.5 kW}
   - {metric: loading, max: 100 %}
   - {metric: bus_voltage_error, from: 5, max: 10 %}
-  - {metric: frequency_error, from: 5, max: 0.25}
+  - {metric: frequency_error, from: 5, max: 250 mHz}
   - {metric: frequency_error, from: 40, max: 5 mHz}

@@ -65,7 +65,8 @@ class Profile(CsvFormat):
             content = file.read_bytes()
         except OSError as error:
             raise ValueError(f"cannot read {file}: {error.strerror}") from None
-        settings = settings_of(SECTIONS[self.device[0]] if self.device else Faults)
+        kind: type = SECTIONS[self.device[0]] if self.device else Faults
+        settings = settings_of(kind)
         if self.key not in settings:
             raise ValueError(
                 "delay, jitter and loss are a link's, p and q need `load` or `generator`, "

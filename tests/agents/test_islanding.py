@@ -42,6 +42,11 @@ def test_it_leaves_the_main_grid_and_returns(frequency, links):
     assert run.summary["passed"] and within_ratings(run)
 
 
+def test_the_scenario_fails_if_the_microgrid_never_leaves():
+    run = Scenario("islanding").changed({"events": [], "grid.step": "1 ms"}).simulate()
+    assert [one["met"] for one in run.summary["expectations"]].count(False) == 1
+
+
 def test_metrics_judge_the_microgrid_and_say_when_it_is_connected():
     run = Scenario("islanding").changed({"grid.sources.utility.frequency": 50.1, "duration": 27}).simulate()
     intervals = run.summary["metrics"]["intervals"]
