@@ -11,7 +11,7 @@ from gridchorus._scenario.model import Cig, Spec
 from gridchorus._scenario.shapes import settings_of
 from gridchorus._scenario.tree import Node, from_python
 from gridchorus_agents import Basis, Law
-from gridchorus_agents.registry import FIRST_SHIPPED
+from gridchorus_agents.registry import FIRST_SHIPPED, LawError, describe, find_law
 from gridchorus_wire.communication import directions
 from gridchorus_wire.link_events import SwitchLink
 from gridchorus_wire.mistakes import KeyPath
@@ -70,11 +70,12 @@ def bases_of(spec: Spec) -> dict[str, Basis]:
     }
 
 
-def takes_defaults(name: str, law: type[Law], stack: Stack) -> bool:
-    """Says whether the law's defaults apply. Settings that an earlier release accepted stay as they are."""
-    if name in FIRST_SHIPPED:
+def takes_defaults(law: type[Law], stack: Stack) -> bool:
+    """Says whether the law's defaults apply. Settings that version 0.1 accepted stay as they are."""
+    hook = getattr(law.defaults, "__func__", None)
+    if hook in (getattr(find_law(name).defaults, "__func__", ...) for name in FIRST_SHIPPED):
         return _lacks_a_key(law.Settings, stack)
-    return law.defaults.__func__ is not Law.defaults.__func__  # type: ignore[attr-defined]
+    return hook not in (None, vars(Law)["defaults"].__func__)
 
 
 def _lacks_a_key(kind: type, stack: Stack) -> bool:
@@ -105,11 +106,15 @@ def without_former_gains(kind: type, stack: Stack, law: Node, former_shipped: bo
 
 def default_nodes(law: type[Law], basis: Basis, written: Node, path: KeyPath) -> dict[KeyPath, Node]:
     """Returns the law's defaults by their paths, as if they stood where the law is named."""
-    defaults = law.defaults(basis)
+    try:
+        defaults = law.defaults(basis)
+    except Exception as error:
+        inside = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)
+        raise LawError(f"{law.__name__}.defaults failed: {describe(inside)}") from error
     if not isinstance(defaults, Mapping):
-        raise TypeError("it must return a dict of settings")
+        raise LawError(f"{law.__name__}.defaults must return a dict of settings")
     if unknown := defaults.keys() - settings_of(law.Settings).keys():
-        raise TypeError(f"it gives {min(unknown)!r}, which is not one of the law's Settings")
+        raise LawError(f"{law.__name__}.defaults gives {min(unknown)!r}, which its Settings do not have")
 
     def walk(node: Node, at: KeyPath) -> Iterator[tuple[KeyPath, Node]]:
         for key, child in layers.entries(node).items():

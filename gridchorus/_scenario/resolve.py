@@ -42,7 +42,7 @@ from gridchorus._scenario.stress import Stress
 from gridchorus._scenario.tree import Layer, Node, from_python, share
 from gridchorus_agents import Basis, Law
 from gridchorus_agents.external.settings import ExternalLaw
-from gridchorus_agents.registry import EXTERNAL, SHIPPED, LawError, describe, find_law, law_file, shadowing
+from gridchorus_agents.registry import EXTERNAL, SHIPPED, LawError, find_law, law_file, shadowing
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import KINDS, PrimaryChoice
 from gridchorus_plant.devices.line import Line
@@ -337,15 +337,15 @@ class _ScenarioReader(Reader):
             self.change = written[-1], set().union(*map(_shipped_keys, former)) if known else None
         law, before = self.laws[name], self.problems.count
         self.basis = self.bases.get(str(path[1]), PROVISIONAL)
-        if takes_defaults(name, law, stack):
+        if takes_defaults(law, stack):
             self.needs_bases = True
             if former:
                 stack = without_former_gains(law.Settings, stack, written[-1], known)
             try:
                 self.law_defaults = default_nodes(law, self.basis, written[-1], path)
-            except Exception as error:
+            except LawError as error:
                 self.change = self.basis = None
-                return self.fail(written[-1], f"{law.__name__}.defaults failed: {describe(error)}")
+                return self.fail(written[-1], str(error))
         settings = super().record(law.Settings, stack, path, also=("law",))
         self.change, self.basis, self.law_defaults = None, None, {}
         if name in EXTERNAL and self.problems.count == before:
