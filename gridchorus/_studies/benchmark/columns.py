@@ -104,5 +104,5 @@ def _cell(column: Column, values: Mapping[Trial, Mapping[str, Value]]) -> Cell:
     own = {trial: column.rounded(row[column.key]) for trial, row in values.items() if column.key in row}
     higher = bool(column.most)
     seeds = [worst((own[one] for one in own if one.seed == trial.seed), higher) for trial in own]
-    best_seed, *_, value = sorted(seeds, key=lambda value: badness(value, higher))
+    value, best_seed = worst(seeds, higher), min(seeds, key=lambda value: badness(value, higher))
     return Cell(column, value, best_seed, ([*own.values()].count(value), len(own)))

@@ -75,8 +75,8 @@ class Findings:
             f"the worst of the grids of {', '.join(sizes)} CIGs" if sizes[1:] else f"on {sizes[0]} CIGs only"
         )
         text = [f"Each cell is the range over {len(self.suite.seeds)} seeds, {where}."]
-        if sizes[1:] and any(column.most for column in shown):
-            text.append(f"Tolerated delay and loss are those on {GRIDS[0].size} CIGs.")
+        if any(column.most for column in shown):
+            text.append(f"Tolerated delay, with one seed, and loss are those on {GRIDS[0].size} CIGs.")
         if any(cell.best for cell in seen):
             text.append(f"{marked} marks the best of a column, judged by the worst seed.")
         words = {cell.value for cell in seen}

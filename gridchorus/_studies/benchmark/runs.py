@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridchorus._results.table import Floats
+from gridchorus._scenario import Spec
 from gridchorus._studies.benchmark import suite
 from gridchorus._studies.benchmark.entries import Entry
 from gridchorus._studies.benchmark.suite import Case, Suite, Trial
@@ -46,7 +47,7 @@ _Planned = tuple[str, Trial, Case, Task]
 def run_suite(entries: Sequence[Entry], chosen: Suite, runner: Runner) -> dict[str, Runs]:
     """Returns the runs of each entry. A trial whose load step does not complete gets no faults."""
     runs: dict[str, Runs] = {entry.name: {trial: {} for trial in chosen.trials} for entry in entries}
-    bases = {(entry.name, trial): _base_task(entry, trial) for entry in entries for trial in chosen.trials}
+    trials = [(entry, trial) for entry in entries for trial in chosen.trials]
 
     def perform(title: str, planned: Sequence[_Planned]) -> None:
         jobs = [Job(f"{name} on {trial.name}: {case.name}", task) for name, trial, case, task in planned]
@@ -61,40 +62,44 @@ def run_suite(entries: Sequence[Entry], chosen: Suite, runner: Runner) -> dict[s
                 outcome = runner.journal.outcomes[task.digest]
             runs[name][trial][case.name] = CaseRun(case, outcome)
 
-    first = [(*key, Case(suite.LOAD_STEP), replace(task, listen=True)) for key, task in bases.items()]
-    first += [
-        (entry.name, trial, Case(suite.FINE), _base_task(entry, trial, suite.FINE_STEP))
-        for entry in entries
-        for trial in chosen.trials
-        if trial.seed == 1
-    ]
-    perform("Load steps", first)
-    perform(
-        "Faults",
-        [
-            (name, trial, case, replace(base, events=(*base.events, *map(event_from_data, case.events))))
-            for (name, trial), base in bases.items()
-            for case in _faults(trial, runs[name][trial][suite.LOAD_STEP])
-        ],
-    )
+    perform("Load steps", [one for entry, trial in trials for one in _fault_free(entry, trial)])
+    clean = [(entry, trial, runs[entry.name][trial][suite.LOAD_STEP]) for entry, trial in trials]
+    perform("Faults", [one for entry, trial, run in clean for one in _faults(entry, trial, run)])
     return runs
 
 
-def _base_task(entry: Entry, trial: Trial, step: float = suite.STEP) -> Task:
-    """Returns the load step. All cases of a trial share the start-up, which a worker then runs once."""
+def _fault_free(entry: Entry, trial: Trial) -> Iterator[_Planned]:
     spec = entry.specs[trial.grid]
+    yield entry.name, trial, Case(suite.LOAD_STEP), replace(_task(spec, trial), listen=True)
+    if trial.seed == 1:
+        fine = replace(spec, grid=replace(spec.grid, step=suite.FINE_STEP))
+        yield entry.name, trial, Case(suite.FINE), _task(fine, trial)
+
+
+def _faults(entry: Entry, trial: Trial, clean: CaseRun) -> Iterator[_Planned]:
+    if clean.status != "completed":
+        return
+    spec, lies = entry.specs[trial.grid], suite.lie_sizes(clean.outcome.told, clean.outcome.swings)
+    base = _task(spec, trial)
+    for case in trial.faults(lies):
+        yield (
+            entry.name,
+            trial,
+            case,
+            replace(base, events=(*base.events, *map(event_from_data, case.events))),
+        )
+    for cases in trial.lasting().values() if lies else ():
+        for case in cases.values():
+            links = replace(spec.communication, **case.links)
+            yield entry.name, trial, case, _task(replace(spec, communication=links), trial)
+
+
+def _task(spec: Spec, trial: Trial) -> Task:
+    """Returns the load step. Cases that only add events share the start-up, which a worker runs once."""
     return replace(
-        Task.of(replace(spec, seed=trial.seed, grid=replace(spec.grid, step=step))),
+        Task.of(replace(spec, seed=trial.seed)),
         branch=round(suite.FAULT_BEGINS / suite.PERIOD),
         events=tuple(map(event_from_data, trial.load_step())),
         curves=CURVES,
         every=round(suite.SAMPLE / suite.PERIOD),
     )
-
-
-def _faults(trial: Trial, clean: CaseRun) -> Iterator[Case]:
-    if clean.status == "completed":
-        lies = suite.lie_sizes(clean.outcome.told, clean.outcome.swings)
-        yield from trial.faults(lies)
-        if lies and trial.grid == suite.GRIDS[0]:
-            yield from (*suite.lasting("delay").values(), *suite.lasting("loss").values())

@@ -80,9 +80,7 @@ class Scores:
         ):
             found[f"fault_{name}_peak"] = unrest or _peak(others, metric)
             found[f"liar_{name}_peak"] = unrest or _peak(lies, metric)
-        if self._trial.grid == suite.GRIDS[0]:
-            found |= {f"tolerated_{key}": self._tolerated(key) for key in ("delay", "loss")}
-        return found
+        return found | {f"tolerated_{key}": self._tolerated(key) for key in self._trial.lasting()}
 
     def remarks(self) -> Iterator[tuple[str, str]]:
         """Yields the kind and the text of what the values alone would not tell."""
@@ -95,10 +93,10 @@ class Scores:
         if self._no_reference() and not self._unrest(*TOLERANCES):
             remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
             yield NEVER, f"it does not restore the frequency even without a fault{remedy}"
-        for key in ("delay", "loss") if self._of("lasting_delay") and not self._no_reference() else ():
+        for key in self._trial.lasting() if self._of("lasting_loss") and not self._no_reference() else ():
             holds = self._holds(key)
             if beyond := [one for one in holds if holds[one]][len([*takewhile(bool, holds.values())]) :]:
-                case = suite.lasting(key)[beyond[-1]]
+                case = self._trial.lasting()[key][beyond[-1]]
                 yield key, f"it settles under a {key} {case.detail}, but not under every smaller one"
 
     def _of(self, *kinds: str) -> list[CaseRun]:
@@ -142,7 +140,7 @@ class Scores:
     def _holds(self, key: str) -> dict[float, bool]:
         return {
             value: not isinstance(self._recovery(self._runs[case.name], suite.LOAD_STEPS), str)
-            for value, case in suite.lasting(key).items()
+            for value, case in self._trial.lasting()[key].items()
         }
 
     def _tolerated(self, key: str) -> Value:

@@ -6,14 +6,14 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 VERSION = 1
-PERIOD = 0.025
+PERIOD = 0.05
 STEP, FINE_STEP = 2.5e-3, 250e-6
 """Runs use the first step. It damps fast modes, so one run on each grid is repeated with the second."""
-FAULT_BEGINS, LOAD_STEPS, FAULT_ENDS, END = 20.0, 21.0, 26.0, 50.0
+FAULT_BEGINS, LOAD_STEPS, FAULT_ENDS, END = 20.0, 21.0, 26.0, 46.0
 SAMPLE = 0.1
 """Curves have the highest value of each span of this many seconds, from `FAULT_BEGINS` on."""
-DELAYS = tuple(round(n * PERIOD, 3) for n in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64))
-LOSSES = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
+DELAYS = tuple(round(n * PERIOD, 3) for n in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64))
+LOSSES = (0.1, 0.3, 0.5, 0.7, 0.9, 0.97)
 LIE = 3.0
 """A lie is this many times as large as the field's own response to the load step."""
 
@@ -50,6 +50,8 @@ class Case(NamedTuple):
     kind: str
     detail: str = ""
     events: tuple[Data, ...] = ()
+    links: Mapping[str, Any] = {}
+    """All links have these faults for the whole run, the start-up included."""
 
     @property
     def name(self) -> str:
@@ -126,14 +128,16 @@ class Trial(NamedTuple):
             false = {"sender": self.victim, "field": field, "add": lie if self.seed % 2 else -lie}
             yield Case(LIAR, f"in {field}", (span | {"do": "tamper"} | false,))
 
+    def lasting(self) -> dict[str, dict[float, Case]]:
+        """Returns the cases in which a `delay` or a `loss` never ends, from the mildest.
 
-def lasting(key: str) -> dict[float, Case]:
-    """Returns a case for each `delay` or `loss` that is tried as a fault without end, from the mildest."""
-    values, scale, unit = (DELAYS, 1e3, "ms") if key == "delay" else (LOSSES, 100, "%")
-    event = {"at": FAULT_BEGINS, "do": "set_link"}
-    return {
-        one: Case(f"lasting_{key}", f"of {one * scale:g} {unit}", (event | {key: one},)) for one in values
-    }
+        Only the smallest grid has them. Delay draws nothing at random, so only its first seed has that.
+        """
+        if self.grid != GRIDS[0]:
+            return {}
+        delays = {one: Case("lasting_delay", f"of {1e3 * one:g} ms", links={"delay": one}) for one in DELAYS}
+        losses = {one: Case("lasting_loss", f"of {100 * one:g} %", links={"loss": one}) for one in LOSSES}
+        return ({"delay": delays} if self.seed == 1 else {}) | {"loss": losses}
 
 
 def lie_sizes(largest: Mapping[str, float], swings: Mapping[str, float]) -> dict[str, float]:
