@@ -20,7 +20,7 @@ from gridchorus_wire.events import End
 from gridchorus_wire.link_events import SwitchLink
 from gridchorus_wire.messages import SETPOINTS
 from gridchorus_wire.mistakes import Findings, KeyPath, check_name
-from gridchorus_wire.patches import patched
+from gridchorus_wire.patches import leaves, patched
 from gridchorus_wire.primary import Primary
 
 Laws = Mapping[str, type[Law]]
@@ -196,6 +196,14 @@ def changed_mistakes(spec: Spec, laws: Laws, agent: str, changes: Mapping[str, A
         yield from (text for _, _, text in _problems(spec, law, group))
         if replace(control, settings=group[agent]).primary != control.primary:
             yield "this would change the primary control, which is the device's firmware and stays as it is"
+        before, after = (
+            msgspec.to_builtins(law.for_graph(one, 0.6, 3.4), str_keys=True)  # any graph will do
+            for one in (control.settings, group[agent])
+        )
+        patch = dict(leaves(patched(before, changes.get(agent, {}))))
+        for key, value in leaves(after):
+            if patch.get(key, value) != value:
+                yield f"the law's `for_graph` derives {key} from this, and runs only at the start"
     except Exception as error:  # a law's own __post_init__, or a setting that is missing
         yield f"the law refuses these settings: {error}"
 

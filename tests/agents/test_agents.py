@@ -83,6 +83,12 @@ class Caching(Centre):
         return self.settings.gain * self.site.period
 
 
+class Scaled(Centre):
+    @classmethod
+    def for_graph(cls, settings, lambda_2, lambda_n):
+        return cls.Settings(settings.gain / lambda_n, settings.offset)
+
+
 class Peeking(Centre):
     def tell(self, now):
         return {"shift": float(now.v < 300)}
@@ -213,6 +219,7 @@ def test_a_law_that_would_go_wrong_quietly_fails_the_run(star, laws, law, events
         ({"agents.centre.control.law": "LAWS:Vague"}, "let the law of centre say what it `needs`"),
         ({"agents.centre.control.law": "LAWS:Greedy"}, "centre needs v, which cig1"),
         ({"cigs.cig1.control": {"law": "LAWS:Centre"}}, "a CIG's law must define primary"),
+        ({"agents.centre.control.law": "LAWS:Scaled", "events": [set_control(1, gain=4)]}, "derives gain"),
         ({"events": [set_control(1, gian=1)]}, "unknown key 'gian'; did you mean 'gain'?"),
         ({"events": [set_control(1, offset="3 kW")]}, "settings.offset: 'kW' is the wrong kind of unit"),
         ({"events": [set_control(1)]}, "this sets nothing"),
