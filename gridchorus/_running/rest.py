@@ -7,7 +7,6 @@ alike. Only such intervals are handed to `modes`, so an ordinary run pays for on
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +24,10 @@ from gridchorus_wire.notes import Note, as_note
 
 _STILL, _ALIKE = 1e-4, 1e-7
 """A run that moves by less than the first, per unit, is still, and units within the second are alike."""
-_SAMPLES, _INTERVALS, _STATES = 8, 3, 600
-"""Units are compared so often in an interval. The last few doubtful ones are checked, up to this size."""
+_SAMPLES, _STATES = 8, 600
+"""Units are compared so often in an interval, and models are checked up to this size."""
+_CLEARED, _MOST = 3, 20
+"""Checking goes back from the end, until this many intervals were not unstable or this many were checked."""
 _SYMMETRIC = "stay exactly alike"
 
 
@@ -39,7 +40,13 @@ def review_rest(run: Store, scenario: Callable[[], Spec], planned_notes: Iterabl
     step_hides = any(
         as_note(note).kind == "hidden by the step" for note in (*planned_notes, *run.summary.notes)
     )
-    for interval, why in islice(_doubtful(run, step_hides), _INTERVALS):
+    unstable = 0
+    for checked, (interval, why) in enumerate(_doubtful(run, step_hides)):
+        if checked - unstable == _CLEARED or checked == _MOST:
+            if unstable or why.endswith(_SYMMETRIC):
+                text = f"stability was not checked up to {interval.to_s:g} s, where {why}; ask `modes`"
+                notes.append(Note("stability unknown", text))
+            break
         span = f"from {interval.from_s:g} s to {interval.to_s:g} s the run rests"
         try:
             spec, at = scenario(), interval.to_s - run.setup.communication.period
@@ -52,7 +59,7 @@ def review_rest(run: Store, scenario: Callable[[], Spec], planned_notes: Iterabl
             and found.stable is False
             and (mode := found.least_damped[0]).rate.real > 0
         ):
-            interval.settled, interval.unstable = False, True
+            interval.settled, interval.unstable, unstable = False, True, unstable + 1
             text = f"a mode grows at {mode.rate.real:.3g}/s at {mode.frequency:.3g} Hz"
             notes.append(Note("unstable", f"{span} at an unstable point, only because {why}: {text}"))
         elif not (found and found.stable) and why.endswith(_SYMMETRIC):

@@ -35,6 +35,14 @@ def test_an_unexcited_mode_is_reported(changes):
     assert unstable(run) == [(0, False)] and "at an unstable point" in run.summary["notes"][-1]
 
 
+def test_no_interval_reads_as_settled_because_the_checks_ran_out(monkeypatch):
+    events = [event(1.1 * n, "set_load", load="load1", r=25 + n / 100) for n in (1, 2, 3, 4)]
+    scenario = Scenario("pogaku").changed(TWINS | {"duration": 5.5, "events": events, "start": "steady"})
+    assert len(unstable(scenario.simulate())) == 5
+    monkeypatch.setattr(rest, "_MOST", 1)
+    assert any("not checked up to 4.4 s" in note for note in scenario.simulate().summary["notes"])
+
+
 def test_the_report_is_true_since_the_least_asymmetry_sets_the_mode_off():
     run = Scenario("pogaku").changed(TWINS | {"cigs.cig2.connector.r": 0.030001}).simulate()
     assert not unstable(run) and not run.summary["metrics"]["intervals"][-1]["settled"]
