@@ -104,6 +104,9 @@ def _moment(text: str, pattern: str | None, day_first: bool, year: int) -> tuple
     """Returns one moment, and the name of its time zone if it has that and no offset."""
     from dateutil.parser import parse  # slow to import, and only dates need it
 
+    if clock := re.search(r"(?<!\w)%H%M(?:%S)?$", pattern or ""):
+        # Spreadsheets drop leading zeros, and strptime would read 115 as 11:05.
+        text = re.sub(r"\d+$", lambda digits: digits[0].zfill(len(clock[0])), text)
     text, days = (text, 0) if pattern and "%H" not in pattern else _END_OF_DAY.subn("00", text)
     later = timedelta(days=days)
     names: list[str | None] = [None]

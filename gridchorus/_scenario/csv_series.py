@@ -222,6 +222,11 @@ def _time_notes(times: Times, headings: str) -> Iterator[str]:
         )
     usual, count = usual_step(times.seconds)
     steps = [b - a for a, b in pairwise(times.seconds)]
+    for per_hour, pattern in ((100, "%H%M"), (1, "%H.%M")) if count < len(steps) else ():
+        clock = [divmod(round(time * 100 / per_hour, 6), 100) for time in times.seconds]
+        minutes = [60 * hour + minute for hour, minute in clock]
+        if max(minute for _, minute in clock) < 60 and usual_step(minutes)[1] == len(steps) > 2:
+            yield f"reads {headings} as seconds; if those are times of day, add time_format: '{pattern}'"
     gaps = [n for n, step in enumerate(steps) if step > 1.5 * usual]
     if gaps and times.from_first_row and count > 1 and 2 * count >= len(steps):
         summer = [n for n in gaps if times.local_dates and abs(steps[n] - usual - 3600) < 1]

@@ -274,6 +274,8 @@ def test_keys_that_contradict_the_file_are_refused(load, content, keys, cause):
     [
         (SPRING, {}, "gap of 4,500 s before line 4, where most rows are 900 s apart; if summer time"),
         (SHAPE, {"every": 900}, "at most 1 W"),
+        (timed("0030", "0045", "0100", "0115"), {}, "times of day, add time_format: '%H%M'"),
+        (timed("9.30", "9.45", "10.00", "10.15"), {}, "times of day, add time_format: '%H.%M'"),
         (timed(*SECONDS, heading="x"), {}, "times from 'x', only because"),
         ("t,load (var)\n0,-999\n", {"key": "q"}, "missing: '-999'"),
     ],
@@ -323,6 +325,12 @@ def test_a_run_folder_plays_its_first_column_where_a_new_scenario_must_choose(lo
     )
     (tmp_path / "summary.json").write_text("{}")
     assert "900 s 40 kW" in " ".join(cli("check", tmp_path / "scenario.yaml").stdout.split())
+
+
+@pytest.mark.parametrize("times", [(0, 15, 30, 45), (30, 45, 100, 115)])
+def test_times_of_day_may_have_lost_their_leading_zeros(load, times):
+    assert_played(load(timed(*times), time_format="%H%M"), QUARTERS)
+    assert_played(load(timed(*(100 * time for time in times)), time_format="%H%M%S"), QUARTERS)
 
 
 def test_a_file_is_parsed_once_and_again_when_it_changes(load, tmp_path, monkeypatch):
