@@ -36,11 +36,11 @@ def test_an_unexcited_mode_is_reported(changes):
 
 
 def test_no_interval_reads_as_settled_because_the_checks_ran_out(monkeypatch):
-    events = [event(1.1 * n, "set_load", load="load1", r=25 + n / 100) for n in (1, 2, 3, 4)]
-    scenario = Scenario("pogaku").changed(TWINS | {"duration": 5.5, "events": events, "start": "steady"})
+    events = [event(2 * n, "set_load", load="load1", r=25 + n / 100) for n in (1, 2, 3, 4)]
+    scenario = Scenario("pogaku").changed(TWINS | {"duration": 10, "events": events})
     assert len(unstable(scenario.simulate())) == 5
     monkeypatch.setattr(rest, "_MOST", 1)
-    assert any("not checked up to 4.4 s" in note for note in scenario.simulate().summary["notes"])
+    assert any("not checked up to 8 s" in note for note in scenario.simulate().summary["notes"])
 
 
 def test_the_report_is_true_since_the_least_asymmetry_sets_the_mode_off():
