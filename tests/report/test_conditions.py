@@ -126,4 +126,4 @@ def test_a_new_device_is_drawn_from_its_declaration():
 
     state = load_spec("case1").initial_state()
     state.devices["flywheels"] = {"wheel": Flywheel()}
-    assert Symbol("flywheel", "wheel", ("bus2",), "M0 -9v18", False, "", True) in elements(state)
+    assert Symbol("flywheel", "wheel", ("bus2",), "M0 -9v18", False, "", True, "wheel") in elements(state)
