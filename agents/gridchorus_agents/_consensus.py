@@ -65,6 +65,21 @@ class LastHeard:
         return [message.values for message in self.messages.values()]
 
 
+class RecentlyHeard:
+    """The newest message from each neighbour, with the tick at which that arrived."""
+
+    def __init__(self) -> None:
+        self.messages: dict[str, tuple[Message, int]] = {}
+
+    def hear(self, inbox: Sequence[Message], tick: int, patience: float) -> list[Values]:
+        """Returns the values of each neighbour from which something new has come within `patience` ticks."""
+        heard = self.messages
+        for message in inbox:
+            if message.sender not in heard or message.tick > heard[message.sender][0].tick:
+                heard[message.sender] = message, tick
+        return [message.values for message, arrived in heard.values() if tick - arrived <= patience]
+
+
 def disagreement_on(field: str, own: float, neighbours: Iterable[Values]) -> float:
     """Returns Σ_j (x_i − x_j). On the tick's path, a plain loop costs half of what `sum` does."""
     total = 0.0

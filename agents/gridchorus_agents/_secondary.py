@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridchorus_agents._basis import Basis
-from gridchorus_agents._consensus import all_started, ramp
+from gridchorus_agents._consensus import RecentlyHeard, all_started, ramp
 from gridchorus_agents._droop import DroopSettings, OverDroop
 from gridchorus_agents._law import Site
 from gridchorus_wire.graphs import hops, parts
@@ -31,8 +31,7 @@ class SecondaryLaw(OverDroop):
 
     def __init__(self, settings: SecondarySettings, site: Site, first: Measurement) -> None:
         super().__init__(settings, site, first)
-        self._heard: dict[str, tuple[Message, int]] = {}
-        """Each neighbour has its newest message here, with the tick at which that arrived."""
+        self._heard = RecentlyHeard()
         held, risen = first.held, first.held.v / site.voltage
         self._ramp_began = first.time - risen * settings.ramp if risen < _RISEN else None
         v = held.v - site.voltage if self._ramp_began is None else 0.0
@@ -50,18 +49,16 @@ class SecondaryLaw(OverDroop):
         """
 
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
-        site, neighbours, began = self.site, self._hear(now, inbox), self._ramp_began
-        if began is not None and (risen := ramp(now.time - began, self.settings.ramp)) < 1:
+        site = self.site
+        neighbours = self._heard.hear(inbox, now.tick, self.settings.silence / site.period)
+        if (risen := self._risen(now)) < 1:
             return Setpoints(omega=site.omega, v=site.voltage * risen)
         added = self.correct(now, neighbours)
         return Setpoints(omega=site.omega + added.omega, v=site.voltage + added.v, p=added.p, q=added.q)
 
-    def _hear(self, now: Measurement, inbox: Sequence[Message]) -> list[Values]:
-        heard, patience = self._heard, self.settings.silence / self.site.period
-        for message in inbox:
-            if message.sender not in heard or message.tick > heard[message.sender][0].tick:
-                heard[message.sender] = message, now.tick
-        return [message.values for message, arrived in heard.values() if now.tick - arrived <= patience]
+    def _risen(self, now: Measurement) -> float:
+        """Returns the part of its ramp that the voltage has made, which is 1 once the ramp is over."""
+        return 1.0 if self._ramp_began is None else ramp(now.time - self._ramp_began, self.settings.ramp)
 
     @classmethod
     def defaults(cls, basis: Basis) -> dict[str, Any]:

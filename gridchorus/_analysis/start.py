@@ -84,6 +84,10 @@ def _initial_state(loop: ClosedLoop, point: Point) -> InitialState:
             own[name] = real, 0.0 if name in layout.slow else imag
     live = {bus: (v.real, v.imag) for bus, v in zip(grid.buses, grid.voltages(point.z).tolist(), strict=True)}
     commands = {name: grid.commands.of(name, held) for name, keys in grid.commands.index.items() if keys}
+    for name, values in commands.items():  # rounding may leave a command a hair beyond its range
+        device = loop.conditions.devices[name]
+        for word, command in network.parts[device].device.commands(network.grid).items() if device else ():
+            values[word] = min(max(values[word], command.minimum), command.maximum)
     setpoints = {
         name: Setpoints(**commands.pop(name)) for name in [*commands] if (*commands[name],) == SETPOINTS
     }

@@ -45,6 +45,10 @@ def assumptions(loop: ClosedLoop, *, from_run: bool = False) -> list[str]:
     if conditions.has_history and protected and not from_run:
         text = "this takes it that no protection has tripped on the way, which only a run can show"
         notes.append(Note("no trip", text))
+    relayed = [key[1] for key in loop.grid.formers if network.parts[key].device.relay]
+    if conditions.has_history and relayed and len(loop.grid.formers) > 1 and not from_run:
+        text = f"this takes it that {' and '.join(relayed)} could synchronise, which only a run can show"
+        notes.append(Note("synchronised", text))
     if len(loop.grid.frozen):
         text = f"each battery is held at the charge that it {'has then' if from_run else 'starts with'}"
         notes.append(Note("charge held", f"{text}, to find the point"))

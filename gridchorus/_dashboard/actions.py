@@ -59,6 +59,7 @@ def choices(state: State, time: float) -> dict[str, Any]:
     return {
         "loads": loads,
         "generators": [{"name": k, "p": v.p, "q": v.q, "on": v.on} for k, v in devices["generators"].items()],
+        "diesels": [{"name": k, "p": v.p, "q": v.q, "on": v.on} for k, v in devices["diesels"].items()],
         "sources": [
             {
                 "name": k,

@@ -97,13 +97,14 @@ function deviceForm(noun, scales = { p: 1e3, q: 1e3 }) {
   };
 }
 
-const showLoads = deviceForm("load"), showGenerators = deviceForm("generator");
+const showLoads = deviceForm("load"), showGenerators = deviceForm("generator"), showDiesels = deviceForm("diesel");
 const showSources = deviceForm("source", { voltage: 1, frequency: 1 });
 let shownLies = "";
 
-function showChoices({ loads, generators, sources, lies, parted }) {
+function showChoices({ loads, generators, diesels, sources, lies, parted }) {
   showLoads(loads);
   showGenerators(generators);
+  showDiesels(diesels);
   showSources(sources);
   partition.heal.disabled = !parted;
   if (shownLies === JSON.stringify(lies)) return; // so that a button keeps its focus

@@ -268,7 +268,8 @@ class Device:
 
     def playing(self, key: str, value: float, grid: Nominal) -> Self:
         """Returns the device with one setting taken from a profile."""
-        return replace(self, **{key: value})
+        changes: dict[str, Any] = {key: value}
+        return replace(self, **changes)
 
     def trips(self, grid: Nominal) -> Sequence[TripStage]:
         return ()
