@@ -26,15 +26,15 @@ from gridchorus_wire.units import Gain, Period
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gains:
+class CentralGains:
     kp: Gain = 0.0
     ki: Gain
 
 
 @dataclass(frozen=True, kw_only=True)
 class CentralSettings:
-    frequency: Gains
-    voltage: Gains
+    frequency: CentralGains
+    voltage: CentralGains
     silence: Period
     """A follower from which nothing new has come for this long no longer counts."""
 

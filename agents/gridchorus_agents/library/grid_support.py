@@ -15,19 +15,24 @@ from gridchorus_wire.units import Fraction, Period, PerUnit
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class CurvePoint:
     """At the voltage `v`, over nominal, the generator injects the reactive power `q`, over its rating."""
 
     v: PerUnit
     q: Annotated[float, Quantity("%", minimum=-1.0, maximum=1.0)]
 
 
-_CATEGORY_B = Point(v=0.92, q=0.44), Point(v=0.98, q=0.0), Point(v=1.02, q=0.0), Point(v=1.08, q=-0.44)
+_CATEGORY_B = (
+    CurvePoint(v=0.92, q=0.44),
+    CurvePoint(v=0.98, q=0.0),
+    CurvePoint(v=1.02, q=0.0),
+    CurvePoint(v=1.08, q=-0.44),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GridSupportSettings:
-    volt_var: tuple[Point, ...] = _CATEGORY_B
+    volt_var: tuple[CurvePoint, ...] = _CATEGORY_B
     """The curve is straight between these points and flat outside. With none, Q is left as it is."""
     droop: PerUnit = 0.05
     """Beyond the dead band, this change of frequency moves the active power by the whole rating."""
@@ -83,7 +88,7 @@ class GridSupport(Law):
         return settings
 
 
-def _on_curve(points: Sequence[Point], v: float) -> float:
+def _on_curve(points: Sequence[CurvePoint], v: float) -> float:
     for a, b in pairwise(points):
         if v < b.v:
             return a.q + (b.q - a.q) * max(v - a.v, 0.0) / (b.v - a.v)
