@@ -33,7 +33,8 @@ class Declarations:
             settings = msgspec.convert(
                 patched(msgspec.to_builtins(settings), changes), law.Settings, str_keys=True
             )
-        self.title, self.fields, self.two_way, self.changes = law.__name__, law.fields, law.two_way, changes
+        self.title, self.changes = law.__name__, changes
+        self.fields, self.two_way = control.declared.fields, control.declared.two_way
         self.states, self.cycle = law.state_variables, law.cycle(settings, self.period)
         self.integrators, self.milestones = law.integrators(settings), list(law.milestones(settings))
         self.has_started = law.started(settings) is not None

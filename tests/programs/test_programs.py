@@ -5,8 +5,10 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import psutil
 import pytest
+from ruamel.yaml import YAML
 
 from deployed import Machines, ends, free_port
 from docs import block, commands
@@ -104,6 +106,22 @@ def test_programs_serve_agents_with_named_commands_or_no_device(tmp_path):
     assert run.status == "completed", run.summary["message"]
     assert (at(run, "centre.share", 1.4), at(run, "centre.share", 1.9)) == (1, 0.5)
     assert at(run, "load:load2.p_w", 1.9) / at(run, "load:load2.p_w", 1.4) == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_program_on_a_diesel_gives_the_trace_of_the_python_law(dapi):
+    def on_diesel(file, **place):
+        control = YAML(typ="safe").load(file)["cig_defaults"]["control"] | place
+        changes = {
+            "duration": 1.5,
+            "grid.diesels.dg": {"bus": "bus2", "rating": "100 kVA"},
+            "agents.dg": {"diesel": "dg", "control": control},
+            "communication.links.4": ["dg", "cig2"],
+        }
+        return Scenario(file).changed(changes).simulate()
+
+    run, examples = on_diesel(dapi, folder=str(dapi.parent)), ROOT / "examples"
+    assert run.status == "completed" and np.nanmax(abs(run.trace["dg.Omega"])) > 0
+    assert_same_trace(run, on_diesel(examples / "dapi.yaml", law=f"{examples}/dapi.py:Dapi"))
 
 
 def test_files_travel_and_stay_executable(dapi, tmp_path):
