@@ -113,15 +113,16 @@ def law_findings(spec: Spec, laws: Laws) -> Findings:
 
 def _misfits(spec: Spec, agent: str, settings: ExternalSettings) -> Mistakes:
     """Yields the ways in which a program or an FMU does not fit its agent's device."""
+    readings, commands = list[str](), tuple[str, ...]()
     if cig := spec.cigs.get(agent):
-        yield from settings.agent_mistakes(list(cig.readings()), SETPOINTS)
-        return
-    if settings.primary:
-        yield "primary", "only a CIG has a primary control; delete this"
-    if not (key := spec.agents[agent].device):
-        yield from settings.agent_mistakes((), ())
-    elif device := spec.grid.devices()[key[0]].get(key[1]):
-        yield from settings.agent_mistakes(list(device.readings()), list(device.commands(spec.grid)))
+        readings, commands = list(cig.readings()), SETPOINTS
+    elif key := spec.agents[agent].device:
+        if not (device := spec.grid.devices()[key[0]].get(key[1])):
+            return  # that is reported elsewhere
+        readings, commands = list(device.readings()), tuple(device.commands(spec.grid))
+    if settings.primary and commands != SETPOINTS:
+        yield "primary", "this agent's device has no primary control; delete this"
+    yield from settings.agent_mistakes(readings, commands)
 
 
 def _problems(spec: Spec, law: type[Law], group: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
