@@ -112,7 +112,7 @@ def test_a_program_on_a_diesel_gives_the_trace_of_the_python_law(dapi):
     def on_diesel(file, **place):
         control = YAML(typ="safe").load(file)["cig_defaults"]["control"] | place
         changes = {
-            "duration": 1.5,
+            "duration": 12,  # the diesel has to synchronise first
             "grid.diesels.dg": {"bus": "bus2", "rating": "100 kVA"},
             "agents.dg": {"diesel": "dg", "control": control},
             "communication.links.4": ["dg", "cig2"],
