@@ -1,13 +1,15 @@
 """A scenario, as the Python API shows it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from gridchorus._analysis import Modes, SteadyState, modes, steady_state
+from gridchorus._api import study_arguments as arguments
 from gridchorus._api.run import Run
+from gridchorus._api.study_arguments import StudyOptions, count, seconds
 from gridchorus._errors import InputError
 from gridchorus._report import add_report
 from gridchorus._report.notebook import scenario_html
@@ -18,6 +20,9 @@ from gridchorus_agents.registry import DEFINED
 
 if TYPE_CHECKING:
     from gridchorus._api.simulation import Simulation
+    from gridchorus._api.studies import Margin, Stress, Sweep, Tuning
+    from gridchorus._locality.result import Locality
+    from gridchorus._studies.runner import Options
 
 
 class Scenario:
@@ -102,6 +107,96 @@ class Scenario:
     def modes(self, at: float | None = None) -> Modes:
         """Returns the linear model about the steady state at the time `at`, and whether it is stable."""
         return modes(self._spec, at)
+
+    # The studies are imported when they are used, since they load scipy and matplotlib.
+
+    def sweep(
+        self,
+        vary: Mapping[str, Any],
+        *,
+        samples: int | None = None,
+        metric: str = "mean_voltage_error",
+        at: float | None = None,
+        **options: Unpack[StudyOptions],
+    ) -> "Sweep":
+        """Runs every combination of some keys' values: `{"communication.loss": [0, 0.3]}`.
+
+        A key may instead have text such as `"normal(30 kW, 3 kW)"`, of which so many `samples` are drawn.
+        """
+        from gridchorus._api.studies import Sweep
+        from gridchorus._studies.sweep.axes import read_axes
+        from gridchorus._studies.sweep.study import sweep
+
+        axes, (source, where) = read_axes(arguments.value_options(vary)), self._study(options)
+        found = sweep(source, axes, metric, seconds(at), where, count("samples", samples))
+        if found.problems:
+            warnings.warn(f"{len(found.problems)} runs went wrong, such as {found.problems[0]}", stacklevel=2)
+        return Sweep(found)
+
+    def margin(
+        self,
+        vary: Mapping[str, Any],
+        *,
+        stable: bool = False,
+        at: float | None = None,
+        points: int = 33,
+        seeds: int | None = None,
+        **options: Unpack[StudyOptions],
+    ) -> "Margin":
+        """Finds where in one key's range the expectations hold: `{"communication.delay": (0, 0.2)}`.
+
+        With `stable`, it asks instead where `modes` says stable at the time `at`.
+        """
+        from gridchorus._api.studies import Margin
+        from gridchorus._studies.margin import margin
+
+        (one, *others), (source, where) = arguments.range_options(vary), self._study(options)
+        if others:
+            raise InputError("margin varies one key; for several, use `sweep`")
+        found = margin(
+            source, one, count("points", points, 2), count("seeds", seeds), stable, seconds(at), where
+        )
+        return Margin(found, stable)
+
+    def tune(
+        self,
+        vary: Mapping[str, Any],
+        minimise: str | Sequence[str],
+        *,
+        runs: int = 60,
+        seeds: int | None = None,
+        **options: Unpack[StudyOptions],
+    ) -> "Tuning":
+        """Chooses settings, each within its `(low, high)`, that minimise measures while expectations hold."""
+        from gridchorus._api.studies import Tuning
+        from gridchorus._studies.tune.study import tune
+
+        ranges, (source, where) = arguments.range_options(vary), self._study(options)
+        if not (measures := [minimise] if isinstance(minimise, str) else list(minimise)):
+            raise InputError("there is nothing to minimise; name one of the scenario's measures")
+        return Tuning(tune(source, ranges, measures, count("runs", runs), count("seeds", seeds), where))
+
+    def stress(self, *, runs: int = 200, **options: Unpack[StudyOptions]) -> "Stress":
+        """Searches the faults that the `stress` block allows for some that break an expectation."""
+        from gridchorus._api.studies import Stress
+        from gridchorus._studies.stress.study import stress
+
+        return Stress(self._spec.name, stress(self._spec, count("runs", runs), self._study(options)[1]))
+
+    def locality(self, *, out: str | Path | None = None, broker: str = "auto") -> "Locality":
+        """Tests that each controller hears only its own device and its neighbours. `out` gets the page."""
+        from gridchorus._locality.audit import audit
+
+        arguments.refuse_unsaved(self._spec.laws())
+        found = audit(self._spec, broker)
+        if out is not None:
+            found.save(out)
+        return found
+
+    def _study(self, options: StudyOptions) -> tuple[Source, "Options"]:
+        """Returns what a study begins with. Its keys may override what `changed` has set."""
+        arguments.refuse_unsaved(self._spec.laws())
+        return replace(self._source, changes=()), arguments.study_options(options)
 
     def _use(self, source: Source) -> None:
         noted: list[str] = []

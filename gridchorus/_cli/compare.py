@@ -12,20 +12,30 @@ from gridchorus._cli import _options
     type=click.Path(path_type=Path, dir_okay=False),
     default="compare.html",
     show_default=True,
-    help="A .html file, or for print a .png, .svg or .pdf.",
+    help="A .html file, for print a .png, .svg or .pdf, or for the table a .csv or .tex.",
+)
+@click.option("--overlay", is_flag=True, help="For print: draw the runs over each other, as the page does.")
+@click.option(
+    "--signal",
+    "signals",
+    multiple=True,
+    metavar="NAME",
+    help="A metric or a column of the trace to overlay. Repeat it for more.",
 )
 @_options.force_option
-def command(folders: tuple[Path, ...], out: Path, force: bool) -> None:
-    """Put runs side by side on common scales."""
+def command(
+    folders: tuple[Path, ...], out: Path, overlay: bool, signals: tuple[str, ...], force: bool
+) -> None:
+    """Put runs over each other and side by side, or write their table."""
     from gridchorus._report import captions
     from gridchorus._report.console import print_table
     from gridchorus._report.output import check_target, refuse_damage, save_comparison
     from gridchorus._report.view import read_view
     from gridchorus._results.tables import measures_table, sharing_table
 
-    check_target(out, force)
+    check_target(out, force, tables=True)
     views = [read_view(folder, share=len(folders)) for folder in folders]
-    save_comparison(views, out)
+    save_comparison(views, out, overlay, signals)
     labels = captions.labels(views)
     for warning in captions.warnings(views):
         click.echo(f"WARNING: {warning}\n")

@@ -45,8 +45,9 @@ def command(
     options: "Options",
 ) -> None:
     """Find the ranges of one key over which a scenario's expectations hold."""
-    from gridchorus._results.wording import listed
+    from gridchorus._report.blocks import print_blocks
     from gridchorus._scenario import Source
+    from gridchorus._studies.accounts import of_margin
     from gridchorus._studies.margin import PLOT, margin
 
     if len(vary) > 1:
@@ -57,22 +58,4 @@ def command(
         found = {"holds": result.holds, "key": range_.key, "scan_gap": gap, "resolution": resolution}
         found |= {"seeds": seeds, "undecided": list(result.undecided), "plot": str(result.folder / PLOT)}
         return click.echo(json.dumps(found, indent=2))
-    spans = " and ".join(f"at {a:.12g}" if a == b else f"from {a:.12g} to {b:.12g}" for a, b in result.holds)
-    nowhere = f"nowhere from {range_.low:g} to {range_.high:g}"
-    click.echo(
-        f"{'It is stable' if stable else 'The expectations hold'} for {range_.key} {spans or nowhere}."
-    )
-    for a, b in result.edges:
-        value = b if result.holds_at(a) else a
-        cause = next(one.row["message"] for one in result.outcomes[value] if not one.passed)
-        click.echo(f"  At {value:.12g}: {cause or 'not stable'}")
-    for why in list(result.undecided.values())[:1]:
-        values = listed([f"{value:g}" for value in result.undecided])
-        click.echo(f"Note: {values} have no verdict, and count as not holding: {why}")
-    tried = f"{len(result.scanned)} values, at most {gap:.3g} apart"
-    if seeds > 1:
-        tried += f", each with {seeds} seeds"
-    click.echo(f"Values are in SI units. The scan tried {tried}; a narrower range may lie between them.")
-    if resolution:
-        click.echo(f"Each edge is known to within {resolution:.2g}.")
-    return click.echo(f"Plot: {result.folder / PLOT}")
+    return print_blocks(of_margin(result, stable))

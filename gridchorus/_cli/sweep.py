@@ -1,6 +1,5 @@
 """`gridchorus sweep`."""
 
-from collections import Counter
 from typing import TYPE_CHECKING
 
 import click
@@ -20,8 +19,10 @@ _LISTED = 5
     multiple=True,
     required=True,
     metavar="KEY=VALUES",
-    help="A key's values, as in communication.loss=0,0.1,0.3, or a range FIRST:LAST[:STEP], as in seed=1:5.",
+    help="A key's values, as in communication.loss=0,0.1,0.3; a range FIRST:LAST[:STEP], as in seed=1:5; "
+    "or normal(MEAN,SD) or uniform(LOW,HIGH) to draw them.",
 )
+@click.option("--samples", type=click.IntRange(1), help="How often to draw the keys that are random.")
 @_options.set_option
 @click.option(
     "--metric",
@@ -37,6 +38,7 @@ _LISTED = 5
 def command(
     scenario: str,
     vary: tuple[str, ...],
+    samples: int | None,
     changes: tuple[str, ...],
     metric: str,
     at: float | None,
@@ -44,22 +46,19 @@ def command(
 ) -> int:
     """Run a scenario for every combination of some keys' values.
 
-    Writes a table and a plot. A run that diverges or misses an expectation is a result like any other.
+    Writes a table, a plot, and statistics over samples or seeds.
+    A run that diverges or misses an expectation is a result like any other.
     """
+    from gridchorus._report.blocks import print_blocks
     from gridchorus._scenario import Source
+    from gridchorus._studies.accounts import of_sweep
     from gridchorus._studies.sweep.axes import read_axes
-    from gridchorus._studies.sweep.plot import MAX_PANELS
-    from gridchorus._studies.sweep.study import TABLE, sweep
+    from gridchorus._studies.sweep.study import sweep
 
-    found = sweep(Source.read(scenario).with_options(changes), read_axes(vary), metric, at, options)
+    found = sweep(Source.read(scenario).with_options(changes), read_axes(vary), metric, at, options, samples)
     for problem in found.problems[:_LISTED]:
         click.echo(f"Error: {problem}", err=True)
     if len(found.problems) > _LISTED:
         click.echo(f"... and {len(found.problems) - _LISTED} more.", err=True)
-    if found.results:
-        tally = Counter(row["status"] for _, row in found.results)
-        click.echo(", ".join(f"{count} {status}" for status, count in sorted(tally.items())) + ".")
-        click.echo(f"Table: {found.folder / TABLE}")
-        too_many = f"No plot: it would have more than {MAX_PANELS} panels."
-        click.echo(f"Plot: {found.plot}" if found.plot else too_many)
+    print_blocks(of_sweep(found))
     return int(bool(found.problems))

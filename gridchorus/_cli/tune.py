@@ -9,8 +9,6 @@ from gridchorus._cli import _options
 if TYPE_CHECKING:
     from gridchorus._studies.runner import Options
 
-_SHOWN = 20
-
 
 @click.command()
 @click.argument("scenario")
@@ -47,37 +45,11 @@ def command(
 
     The best scenario is written to best.yaml. The exit status is 1 if no setting met the expectations.
     """
-    from gridchorus._report.console import print_table
-    from gridchorus._results.wording import with_unit
+    from gridchorus._report.blocks import print_blocks
     from gridchorus._scenario import Source
-    from gridchorus._studies.tune.search import Candidate
+    from gridchorus._studies.accounts import of_tuning
     from gridchorus._studies.tune.study import tune
 
     found = tune(Source.read(scenario).with_options(changes), vary, measures, runs, seeds, options)
-    folder, before, front = found.folder, found.before, found.front
-    if not (best := found.best):
-        nearest = min(found.tried, key=lambda one: one.violation)
-        click.echo(f"None of {runs} settings met the expectations. The nearest was {nearest.settings}:")
-        click.echo(f"  {nearest.problem}\nTable: {folder / 'tried.csv'}")
-        return 1
-
-    def cells(one: Candidate) -> list[str]:
-        settings = [one.settings.get(range_.key, range_.current) for range_ in found.ranges]
-        shown = ["various" if value is None else f"{value:.5g}" for value in settings]
-        return [*shown, *map(with_unit, one.scores, found.units.values())]
-
-    names = [*(one.key for one in found.ranges), *found.units]
-    if len(found.units) > 1:
-        print_table(names, map(cells, front[:: -(-len(front) // _SHOWN)]), left=0)
-        files = f"{folder / 'front.csv'} and {folder / 'front.png'}"
-        click.echo(f"\nAll {len(front)} best compromises: {files}\n")
-    rows = [*zip(names, cells(before), cells(best), strict=True)]
-    print_table(["", "Before", "After"], [*rows, ("Passes", "yes" if before.feasible else "no", "yes")])
-    passed = sum(one.feasible for one in found.tried)
-    click.echo(f"\nEach measure is the worst seed's. {passed} of {runs} settings passed.")
-    for note in found.notes:
-        click.echo(f"Note: {note}")
-    if found.comparison:
-        click.echo(f"Comparison: {found.comparison}")
-    click.echo(f"Scenario: {folder / 'best.yaml'}")
-    return 0
+    print_blocks(of_tuning(found))
+    return int(not found.best)

@@ -16,14 +16,14 @@ from matplotlib.patches import Patch
 from gridchorus._report import captions, style, timeline
 from gridchorus._report.view import View
 
-_WIDTH = 7.16
+WIDTH = 7.16
 _MAX_MARKS = 40
 _DOTS = 1500
 """Across the time axis. Bars that are closer than one of these are drawn as one."""
 _DARK: dict[str, Any] = {"color": "0.85", "linewidth": 0}
 _BUSES: dict[str, Any] = {"color": "#dbe7f0", "linewidth": 0}
 _LIMIT: dict[str, Any] = {"color": "0.35", "linewidth": 0.6, "linestyle": (0, (5, 3))}
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
@@ -49,7 +49,7 @@ class _Figure(Figure):
 
 def render(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     file = io.BytesIO()
-    with matplotlib.rc_context(_STYLE | _SAVING), warnings.catch_warnings():
+    with matplotlib.rc_context(STYLE | _SAVING), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the box in its place says the same
         figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return file.getvalue()
@@ -59,8 +59,8 @@ def run_figure(view: View) -> Figure:
     """f, V, P, Q and what other devices record above each other, under a timeline."""
     lanes, groups = view.lanes, style.device_groups(view.setup)
     heights = [0.21 * len(lanes)] * bool(lanes) + [1.15] * len(style.PANELS) + [0.8] * len(groups)
-    with matplotlib.rc_context(_STYLE):
-        figure = _Figure(figsize=(_WIDTH, sum(heights) + 1.1), layout="constrained")
+    with matplotlib.rc_context(STYLE):
+        figure = _Figure(figsize=(WIDTH, sum(heights) + 1.1), layout="constrained")
         column = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         panels = column[bool(lanes) :]
         for axes, key in zip(panels, style.PANELS, strict=False):
@@ -77,14 +77,14 @@ def run_figure(view: View) -> Figure:
 
 def comparison_figure(views: Sequence[View], keys: Sequence[str], titles: Sequence[str]) -> Figure:
     """Draws a column for each run and a row for each of `keys`, on common scales."""
-    with matplotlib.rc_context(_STYLE):
-        size = max(_WIDTH, 1.5 * len(views)), 1.2 * len(keys) + 0.95
+    with matplotlib.rc_context(STYLE):
+        size = max(WIDTH, 1.5 * len(views)), 1.2 * len(keys) + 0.95
         figure = _Figure(figsize=size, layout="constrained")
         grid = figure.subplots(len(keys), len(views), sharex=True, sharey="row", squeeze=False)
         for row, key in zip(grid, keys, strict=True):
             _row(list(row), views, key)
         for top, bottom, title in zip(grid[0], grid[-1], titles, strict=True):
-            top.set_title(_literal(title))
+            top.set_title(literal(title))
             bottom.set_xlabel("Time (s)")
         figure.align_ylabels()
         _legend(figure, views)
@@ -123,7 +123,7 @@ def _devices(axes: Axes, view: View, key: str, group: style.Group) -> None:
     lines = [
         axes.plot(curve.ticks * period, curve.values, color=colour, linewidth=width)[0]
         for curve, colour, width in zip(
-            view.curves[key], group.colours.values(), _widths(len(group.colours)), strict=True
+            view.curves[key], group.colours.values(), line_widths(len(group.colours)), strict=True
         )
     ]
     low, high = axes.get_ylim()
@@ -131,7 +131,7 @@ def _devices(axes: Axes, view: View, key: str, group: style.Group) -> None:
     axes.set(ylim=(low - margin, high + margin), ylabel=f"{panel.symbol} ({panel.unit})".removesuffix(" ()"))
     axes.set_title(panel.title, loc="left", pad=3)
     if len(lines) <= style.NAMED and not group.colours.keys() <= view.setup.formers.keys():
-        names = [_literal(name, 96 // len(lines)) for name in group.colours]
+        names = [literal(name, 96 // len(lines)) for name in group.colours]
         place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0}
         axes.legend(lines, names, ncols=4, fontsize=7, **place)
     _background(axes, view)
@@ -167,21 +167,23 @@ def _timeline(axes: Axes, lanes: Sequence[timeline.Lane]) -> None:
     end = axes.get_xlim()[1]
     for n, lane in enumerate(lanes):
         axes.broken_barh(_drawable(lane.bars, end), (n + 0.62, 0.3), color=lane.colour, linewidth=0)
-        label, start = _literal(lane.label, 110), lane.bars[0][0]
+        label, start = literal(lane.label, 110), lane.bars[0][0]
         fits = start / end + len(label) / 115 < 1
         axes.text(start if fits else end, n + 0.5, label, ha="left" if fits else "right", size=7)
     axes.set_ylim(len(lanes), 0)
     axes.set_axis_off()
 
 
-def _widths(count: int) -> list[float]:
+def line_widths(count: int) -> list[float]:
     """Returns ever thinner widths, so that curves which coincide all show. Dashes could hide a peak."""
     return np.linspace(1.5, 0.7, count).tolist() if count <= style.NAMED else [0.5] * count
 
 
 def _lines(view: View) -> list[dict[str, Any]]:
     count = len(view.setup.formers)
-    return [{"color": c, "linewidth": w} for c, w in zip(style.colours(count), _widths(count), strict=True)]
+    return [
+        {"color": c, "linewidth": w} for c, w in zip(style.colours(count), line_widths(count), strict=True)
+    ]
 
 
 def _legend(figure: Figure, views: Sequence[View]) -> None:
@@ -199,10 +201,10 @@ def _legend(figure: Figure, views: Sequence[View]) -> None:
     ):
         if label in drawn:
             entries[text, ""] = sample
-    names = [_literal(name) for name, _ in entries]
+    names = [literal(name) for name, _ in entries]
     columns = min(max(110 * len(names) // sum(len(name) + 8 for name in names), 1), len(names))
     # Above all else, as a figure may be all that somebody sees of a run.
-    slow = [textwrap.fill(_literal(text, 400), 125) for text in captions.machine_warnings(views)]
+    slow = [textwrap.fill(literal(text, 400), 125) for text in captions.machine_warnings(views)]
     place: Any = "outside upper center"  # matplotlib's stubs lack this one
     legend = figure.legend(
         list(entries.values()), names, loc=place, ncols=columns, columnspacing=1.2, title="\n".join(slow)
@@ -210,6 +212,6 @@ def _legend(figure: Figure, views: Sequence[View]) -> None:
     legend.get_title().set_color("#b03a00")
 
 
-def _literal(text: str, most: int = 48) -> str:
+def literal(text: str, most: int = 48) -> str:
     """Users' text, safe from mathtext and short enough to leave room for the plot."""
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gridchorus._errors import InputError, refuse_existing
-from gridchorus._report import captions, style
+from gridchorus._report import captions, comparison_table, style
+from gridchorus._report.overlay import overlays
 from gridchorus._report.pages import comparison_page, report_page
 from gridchorus._report.view import View
 from gridchorus._report.web import replace_file
 
 _KINDS = ("html", "png", "svg", "pdf")
+_TABLES = ("csv", "tex")
 
 
-def check_target(out: Path, force: bool) -> None:
-    if _kind(out) not in _KINDS:
-        raise InputError(f"--out {out}: the ending chooses the format; use .html, .png, .svg or .pdf")
+def check_target(out: Path, force: bool, *, tables: bool = False) -> None:
+    """Raises InputError unless `out` may be written, as a page, a figure or, with `tables`, a table."""
+    if _kind(out) not in _KINDS + _TABLES * tables:
+        more = ", or .csv or .tex for the table" * tables
+        raise InputError(f"--out {out}: the ending chooses the format; use .html, .png, .svg or .pdf{more}")
     refuse_existing(out, force)
 
 
@@ -26,12 +30,24 @@ def save_run(view: View, out: Path) -> None:
     return _write(out, render(run_figure(view), _kind(out)))
 
 
-def save_comparison(views: Sequence[View], out: Path) -> None:
+def save_comparison(
+    views: Sequence[View], out: Path, overlay: bool = False, signals: Sequence[str] = ()
+) -> None:
+    """Writes a page, a table or a figure. With `overlay` or `signals`, a figure overlays the runs."""
+    if _kind(out) in _TABLES:
+        if overlay or signals:
+            raise InputError(f"{out} is a table; leave out --overlay and --signal, which are for plots")
+        text = comparison_table.as_csv(views) if _kind(out) == "csv" else comparison_table.as_latex(views)
+        return _write(out, text.encode())
     if _kind(out) == "html":
-        return _write(out, comparison_page(views).encode())
+        return _write(out, comparison_page(views, signals).encode())
     from gridchorus._report.figures import comparison_figure, render
+    from gridchorus._report.overlay_figure import overlay_figure
 
-    figure = comparison_figure(views, list(style.PANELS), captions.labels(views))
+    if overlay or signals:
+        figure = overlay_figure(views, overlays(views, signals))
+    else:
+        figure = comparison_figure(views, list(style.PANELS), captions.labels(views))
     return _write(out, render(figure, _kind(out)))
 
 

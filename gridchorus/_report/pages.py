@@ -7,6 +7,8 @@ import numpy as np
 
 from gridchorus._report import captions, timeline
 from gridchorus._report.conditions import Condition, paused
+from gridchorus._report.overlay import overlays
+from gridchorus._report.style import colours
 from gridchorus._report.thinning import Curve
 from gridchorus._report.traffic import Totals
 from gridchorus._report.view import View
@@ -54,7 +56,7 @@ def report_page(view: View) -> str:
     return page(f"{setup.name}: {word.lower()}", body, [HERE / "runs.js"], {"runs": [data]})
 
 
-def comparison_page(views: Sequence[View]) -> str:
+def comparison_page(views: Sequence[View], signals: Sequence[str] = ()) -> str:
     labels = captions.labels(views)
     notes = [
         tag("li", tag("b", label), " ", text)
@@ -73,7 +75,12 @@ def comparison_page(views: Sequence[View]) -> str:
         measures=_measures(views, labels),
         intervals=join([_joined(views), _intervals_side_by_side(views, labels)]),
     )
-    return page(title, body, [HERE / "runs.js"], {"runs": list(map(_data, views, labels))})
+    data = {
+        "runs": list(map(_data, views, labels)),
+        "colours": colours(len(views)),
+        "overlays": [one._asdict() | _packed({"curves": one.curves}) for one in overlays(views, signals)],
+    }
+    return page(title, body, [HERE / "runs.js", HERE / "overlay.js"], data)
 
 
 def _data(view: View, label: str) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from gridchorus._errors import InputError
 from gridchorus._scenario import layers
-from gridchorus._scenario.dump import dump_template
 from gridchorus._scenario.portable import with_local_files
 from gridchorus._scenario.source import Source, shipped
 from gridchorus_wire.mistakes import unknown
@@ -23,22 +22,18 @@ def listing() -> str:
 
 
 def copy_out(name: str, target: Path, *, force: bool) -> list[Path]:
-    """Writes the scenario, and beside it the laws and tables that it needs. Returns the files written."""
-    files = shipped()
-    if (known := layers.keyword(name.removesuffix(".yaml"), files)) is None:
-        raise InputError(unknown("shipped scenario", name, files))
-    file = files[known]
-    text = file.read_text(encoding="utf-8")
-    spec, needed = with_local_files(Source.read(file).resolve())
-    # A file that stands alone is copied as it is, for the sake of its comments.
-    if re.search("^extends:", text, re.MULTILINE):
-        text = f"# {_description(file)}\n{dump_template(spec)}"
+    """Writes the scenario's file, and beside it the laws and tables that it names. Returns those written."""
+    file = _shipped_file(name)
+    text, known = file.read_text(encoding="utf-8"), file.stem
+    # What only an extended scenario names is found beside that one.
+    _, used = with_local_files(Source.read(file).resolve())
+    needed = {other: content for other, content in used.items() if other in text}
     try:
         if target.is_dir():
             target /= file.name
         if target.name.casefold() in map(str.casefold, needed):
             raise InputError(f"{known} needs a file {target.name} beside it; give the copy another name")
-        contents = {target: text.encode()}
+        contents = {target: file.read_bytes()}
         for other, content in needed.items():
             # An earlier copy in this folder may have brought the same file.
             if not ((path := target.with_name(other)).is_file() and path.read_bytes() == content):
@@ -54,6 +49,27 @@ def copy_out(name: str, target: Path, *, force: bool) -> list[Path]:
             f"cannot write {error.filename or target}: {error.strerror}; name a file in a folder of yours"
         ) from None
     return list(contents)
+
+
+def base_of(copy: Path) -> str:
+    """Returns a sentence on the scenario that a copy extends, or nothing if it extends none."""
+    if not (match := re.search(r"^extends: *([^\s#]+)", copy.read_text(encoding="utf-8"), re.MULTILINE)):
+        return ""
+    original, beside = _shipped_file(match[1]), copy.with_name(match[1])
+    if beside == copy or not beside.is_file():
+        return f"It extends the shipped {original.stem}, which you can copy out in the same way."
+    if beside.read_bytes() == original.read_bytes():
+        return f"It extends {beside}."
+    return (
+        f"Note: it extends your {beside}, which differs from the shipped one, so its results may differ too."
+    )
+
+
+def _shipped_file(name: str) -> Path:
+    files = shipped()
+    if (known := layers.keyword(name.removesuffix(".yaml"), files)) is None:
+        raise InputError(unknown("shipped scenario", name, files))
+    return files[known]
 
 
 def _description(file: Path) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
+from types import ModuleType
 from typing import Any
 
 from gridchorus._studies.tasks import Outcome, Task
@@ -63,7 +64,7 @@ class LocalWorkers:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs, self._scratch), daemon=True)
-        with _interrupts_held():
+        with _interrupts_held(), _main_hidden():
             process.start()
             self._processes[ours] = process
         theirs.close()
@@ -73,6 +74,16 @@ class LocalWorkers:
         process.kill()
         process.join()
         pipe.close()
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Keeps a new worker from running the user's script again, as `spawn` would have it do."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _serve(pipe: Any, scratch: str) -> None:

@@ -87,11 +87,12 @@ def _read_range(source: Source, option: str) -> Range:
 
 def seeded_jobs(spec: Spec, values: Mapping[str, float], seeds: int | None) -> list[Job]:
     label = ", ".join(f"{key}={value:g}" for key, value in values.items()) or "the scenario as it is"
-    numbers = range(spec.seed, spec.seed + (seeds or (_SEEDS if _is_random(spec) else 1)))
+    numbers = range(spec.seed, spec.seed + (seeds or (_SEEDS if is_random(spec) else 1)))
     return [Job(f"{label}, seed {seed}", Task.of(replace(spec, seed=seed % 2**63))) for seed in numbers]
 
 
-def _is_random(spec: Spec) -> bool:
+def is_random(spec: Spec) -> bool:
+    """Returns whether the seed bears on a run."""
     settings = _numbers((spec.communication, spec.events))
     drawn = any(path[-1] in RANDOM and value and (path[-1], value) != ("loss", 1) for path, value in settings)
     return drawn or any(noisy_agents(spec)) or any(profile.key in RANDOM for profile in spec.link_profiles)

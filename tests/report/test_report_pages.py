@@ -85,5 +85,7 @@ def test_runs_are_compared_on_common_scales_and_one_without_a_trace_has_a_page(b
     with visit(browser, (tmp_path / "compare.html").as_uri()) as page:
         ranges = plotted(page, "q", "[plot.layout.xaxis.range, plot.layout.yaxis.range]")
         assert len(ranges) == 3 and ranges[0] == ranges[1] == ranges[2]
+        (curves,) = plotted(page, "1", "plot.data.map((line) => [line.name, line.y.at(-1)])", "overlay")
+        assert len(curves) == 2 and curves[1] == ["case4", pytest.approx(other.metrics["mean_voltage"][-1])]
         assert ranges[0][1][1] > other.trace["cig3.q_var"].max() / 1e3
         expect(page.locator("table").first).to_contain_text(NAME)

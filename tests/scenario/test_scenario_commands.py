@@ -57,10 +57,10 @@ def test_scenarios_lists_each_with_a_description():
 
 
 @pytest.mark.parametrize("name", shipped())
-def test_a_copy_stands_alone_and_fits_the_schema(name, tmp_path):
+def test_a_copy_is_the_file_as_written_and_fits_the_schema(name, tmp_path):
     copy, spec = tmp_path / "mine.yaml", load_spec(name)
     run("scenarios", name, str(copy))
-    assert not re.search("^extends:", copy.read_text(), re.MULTILINE)
+    assert copy.read_bytes() == shipped()[name].read_bytes()
     assert str(ROOT) not in copy.read_text()
     (ours, our_files), (theirs, their_files) = map(with_local_files, (spec, load_spec(copy)))
     assert our_files == their_files
@@ -77,6 +77,12 @@ def test_a_copy_overwrites_only_when_forced(tmp_path):
     assert (tmp_path / "case1.yaml").read_text() == "mine"
     run("scenarios", "case1", str(tmp_path), "--force")
     assert (tmp_path / "case1.yaml").read_text() == shipped()["case1"].read_text()
+
+
+def test_a_copy_says_which_scenario_it_extends(tmp_path):
+    assert "extends the shipped case1" in run("scenarios", "case2", str(tmp_path))
+    (tmp_path / "case1.yaml").write_text(shipped()["case1"].read_text().replace("seed: 1", "seed: 2"))
+    assert "differs from the shipped one" in run("scenarios", "case3", str(tmp_path))
 
 
 def test_a_copy_brings_its_law_and_table_and_spares_edited_ones(tmp_path):

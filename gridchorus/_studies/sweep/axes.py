@@ -15,6 +15,7 @@ Axes = dict[str, list[str]]
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RANGE = re.compile(rf"({NUMBER}):({NUMBER})(?::({NUMBER}))?\s*([^\W\d]*|%)")
 OPTION = re.compile(r"""((?:"[^"]*"|[^=])+)=(.*)""", re.DOTALL)
+CALL = re.compile(r"([A-Za-z_]+)\s*\((.*)\)", re.DOTALL)
 _TOKEN = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 
 
@@ -40,7 +41,7 @@ def _items(text: str) -> list[str]:
     """Splits at the commas that are outside brackets and quotes."""
     items, depth = [""], 0
     for token in _TOKEN.findall(text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        depth += (token in ("[", "{", "(")) - (token in ("]", "}", ")"))
         if token == "," and not depth:
             items.append("")
         else:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from gridchorus._results.wording import factor, unit_of
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._studies.sweep.axes import NUMBER, Axes
-from gridchorus._studies.sweep.table import Results
+from gridchorus._studies.sweep.table import Results, value_in
 
 MAX_PANELS = 36
 _MAX_LABELS = 12
@@ -59,19 +59,27 @@ def plotted_keys(axes: Axes) -> list[str]:
     ]
 
 
-def draw(axes: Axes, results: Results, metric: str, at: float | None, name: str, unit: str = "") -> Figure:
+def axis_of(metric: str, unit: str | None) -> tuple[str, str]:
+    """Returns the label and the shown unit of a metric, or of a measure if its `unit` is given."""
+    title, unit = (METRICS[metric].title, unit_of(metric)) if unit is None else (metric, unit)
+    return f"{title} ({unit})" if unit else title, unit
+
+
+def draw(
+    axes: Axes, results: Results, metric: str, at: float | None, name: str, unit: str | None = None
+) -> Figure:
     """Draws a metric over the varied keys. It may be a measure, which is then given with its `unit`."""
-    measure, label = bool(unit), metric if unit else METRICS[metric].title
-    unit, keys = unit or unit_of(metric), plotted_keys(axes)
+    measure, keys = unit is not None, plotted_keys(axes)
+    label, unit = axis_of(metric, unit)
     cells: defaultdict[tuple[str, ...], _Cell] = defaultdict(_Cell)
     for values, row in results:
         cell = cells[tuple(values[key] for key in keys)]
-        value = row.get(f"measures.{metric}", row.get(metric))
+        value = value_in(row, metric)
         cell.runs += 1
         if row["status"] != "completed":
             cell.endings.append(str(row["status"]))
         elif value is not None:
-            cell.values.append(float(value) * factor(unit))
+            cell.values.append(value * factor(unit))
             cell.moving |= at is None and not measure and not row["settled"]
 
     title = name if measure else f"{name}, at {'the end' if at is None else f'{at:g} s'}"
@@ -81,7 +89,7 @@ def draw(axes: Axes, results: Results, metric: str, at: float | None, name: str,
         title += f" ({'~' if len(keys) > 1 else 'hollow'}: not settled)"
     with matplotlib.rc_context({"text.parse_math": False}):  # keys and values are the user's text
         figure = Figure(layout="constrained", figsize=(7, 4.5))
-        (_heat_maps if len(keys) > 1 else _curve)(figure, axes, keys, cells, f"{label} ({unit})")
+        (_heat_maps if len(keys) > 1 else _curve)(figure, axes, keys, cells, label)
         figure.suptitle(title)
     return figure
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
@@ -11,7 +11,8 @@ from gridchorus._results.sharing import unlike_weights
 from gridchorus._running.plan import check_start
 from gridchorus._scenario import Source, notes
 from gridchorus._studies.runner import Job, progress
-from gridchorus._studies.sweep.axes import Axes
+from gridchorus._studies.sweep.axes import MAX_POINTS, Axes
+from gridchorus._studies.sweep.sampling import REDRAWS, draw, split_axes
 from gridchorus._studies.tasks import Task
 from gridchorus._studies.variants import label_of, refusal, variants
 from gridchorus_wire.notes import Note, one_of_each_kind
@@ -25,11 +26,17 @@ class Point(NamedTuple):
     """The unit of each of the scenario's measures."""
 
 
-def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Point], list[str]]:
+def make_points(
+    source: Source, axes: Axes, at: float | None, samples: int | None = None
+) -> tuple[list[Point], list[str]]:
     """Returns every point, and the notes on their scenarios. The first that is wrong raises InputError."""
-    points, setups, noted, count = [], [], list[str](), math.prod(map(len, axes.values()))
+    points, setups, noted, count = [], [], list[str](), math.prod(map(len, axes.values())) * (samples or 1)
+    if count > MAX_POINTS:
+        raise InputError(f"{count:,} runs, where the limit is {MAX_POINTS:,}; give fewer values or samples")
+    listed, drawn = split_axes(axes, samples)
+    sampled = draw(source, listed, drawn, samples, noted) if samples else None
     with progress(f"Checking {count:,} points", count, "points") as advance:
-        for values, spec in variants(source, axes, noted):
+        for values, spec in variants(source, axes, noted, sampled):
             try:
                 check_start(spec)
                 if at is not None and first_tick(at, spec.communication.period) > spec.ticks:
@@ -44,7 +51,7 @@ def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Poin
             advance()
     noted += unlike_weights(setups)
     for key in (key for key, values in axes.items() if len(values) > 1):
-        if not any(len(group) > 1 for group in along(key, points)):
+        if not any(len(group) > 1 for group in along(key, points, drawn)):
             raise InputError(
                 f"nothing was run, because {key} has no effect: all its values give the same run"
             )
@@ -53,9 +60,15 @@ def make_points(source: Source, axes: Axes, at: float | None) -> tuple[list[Poin
     return points, list(one_of_each_kind(noted).values())
 
 
-def along(key: str, points: Sequence[Point]) -> list[set[str]]:
-    """Returns the digests of the runs in each group of points that differ only in `key`."""
+def along(key: str, points: Sequence[Point], drawn: Collection[str] = ()) -> list[set[str]]:
+    """Returns the digests of the runs in each group of points that differ only in `key`.
+
+    The values of the `drawn` keys follow from the sample's number, and so are not compared.
+    """
+    free = {key, *drawn, REDRAWS}
     groups = defaultdict(set)
     for point in points:
-        groups[*(value for other, value in point.values.items() if other != key)].add(point.job.task.digest)
+        groups[*(value for other, value in point.values.items() if other not in free)].add(
+            point.job.task.digest
+        )
     return list(groups.values())
