@@ -17,7 +17,7 @@ from gridchorus_agents.hashes import hashes
 from gridchorus_agents.registry import law_file
 from gridchorus_wire.events import Event
 
-Row = dict[str, str | float | bool | None]
+Row = dict[str, str | int | float | bool | None]
 OFF = "formers_off"
 """This curve counts the grid formers that are off the grid."""
 

@@ -30,8 +30,8 @@ def test_a_script_needs_no_guard_to_sweep(tmp_path):
 
 
 def test_margin_finds_where_an_expectation_ends(tmp_path):
-    scenario = case(**STEADY | {"duration": 0.1}, expect=[{"column": "load:load1.p_w", "max": "50 kW"}])
-    found = scenario.margin({LOAD: (1, "5 ohm")}, points=2, out=tmp_path, workers=1)
+    scenario = case(**STEADY | {"duration": 0.1}, expect=[{"column": "load:load1.p_w", "max": "30 kW"}])
+    found = scenario.margin({LOAD: (3, "5 ohm")}, points=2, out=tmp_path, workers=1)
     ((low, high),) = found.holds
     passed = [scenario.changed({LOAD: r}).simulate().passed for r in (low - found.resolution, low)]
     assert (passed, high) == ([False, True], 5) and "The expectations hold" in found._repr_html_()

@@ -13,7 +13,7 @@ from support import cli
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder, measures = tmp_path_factory.mktemp("runs"), {"flow_1": {"column": "line:line1.p_w", "as": "mean"}}
-    unstable = {"cig_defaults.current_loop.kp": 0.01, "cig_defaults.voltage_loop.ki": 1e5}
+    unstable = {"cigs.cig1.current_loop.kp": 0.01, "cigs.cig1.voltage_loop.ki": 1e5}
     return [
         case(duration=1, events=[], start="steady", measures=measures)
         .changed({"name": "=a&b"})

@@ -68,7 +68,7 @@ def test_a_draw_out_of_range_is_drawn_again_and_told():
         (f"{DELAY}=normall(1,1)", 3, "did you mean 'normal'"),
         (f"{DELAY}=0,uniform(0,1)", 3, "stands alone"),
         ("cig_defaults.noise.v=uniform(0,1%)", 3, "in SI units"),
-        ("cig_defaults.clock.every=uniform(1,3)", 3, "whole number"),
+        ("seed=uniform(1,3)", 3, "whole number"),
     ],
 )
 def test_mistakes_in_a_distribution(vary, samples, said):

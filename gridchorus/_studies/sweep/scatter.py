@@ -46,8 +46,7 @@ def draw(
             )
         spread.set(xlabel=label, ylabel="Runs at or below (%)", ylim=(0, 102))
         if 1 < len(groups) <= _MOST_NAMED:
-            place = "outside lower center"
-            figure.legend(curves, list(groups), title=", ".join(listed), loc=place, ncols=4)
+            figure.legend(curves, list(groups), title=", ".join(listed), loc="outside lower center", ncols=4)
         crosses = f" (×: {lacking} diverged, failed or have no value)" if lacking else ""
         figure.suptitle(f"{name}, {len(results)} samples{crosses}")
     return figure
