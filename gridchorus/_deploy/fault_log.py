@@ -1,7 +1,7 @@
 """How `gridchorus container` tells the plant's container of a fault, so that the run's log has it.
 
-The command appends a line to a file in that container. The line has the time on the container's own clock,
-which need not be the caller's, and says how long before that the fault was made.
+The command appends a line to a file in that container. The line has the time just before the fault on that
+container's own clock, which need not be the caller's.
 """
 
 import contextlib
@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from gridchorus._results.store import Store
 
 FAULT_LOG = Path("/tmp/container-faults")
+TIME_COMMAND = ["date", "+%s.%N"]
 
 
-def append_command(fault: dict[str, str], seconds_ago: float, file: Path = FAULT_LOG) -> list[str]:
+def append_command(fault: dict[str, str], unix_time: float, file: Path = FAULT_LOG) -> list[str]:
     """Returns the command that records a fault, which has the keys of an entry of the log."""
-    script = 'printf "[%s, %s, %s]\\n" "$(date +%s.%N)" "$1" "$2" >> "$3"'
-    return ["sh", "-c", script, "sh", f"{seconds_ago:.3f}", json.dumps(fault), file.as_posix()]
+    return ["sh", "-c", 'printf "%s\\n" "$1" >> "$2"', "sh", json.dumps([unix_time, fault]), file.as_posix()]
 
 
 def recorded_faults(run: "Store", file: Path) -> list[dict[str, Any]]:
@@ -31,8 +31,8 @@ def recorded_faults(run: "Store", file: Path) -> list[dict[str, Any]]:
         return []
     for line in file.read_text(encoding="utf-8").splitlines():
         with contextlib.suppress(ValueError):  # a line may be half written
-            written, seconds_ago, fault = json.loads(line)
-            if 0 <= (at := written - seconds_ago - began) <= (summary.timing.elapsed_s or 0):
+            unix_time, fault = json.loads(line)
+            if 0 <= (at := unix_time - began) <= (summary.timing.elapsed_s or 0):
                 at = min(round(at, 3), summary.time_s)
                 entries.append({"at": at, "do": "container_fault", **fault})
     return entries

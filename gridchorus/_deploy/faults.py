@@ -1,10 +1,9 @@
 """`gridchorus container` applies faults to the containers of a running stack, and to no others."""
 
-import time
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
-from gridchorus._deploy.fault_log import append_command
+from gridchorus._deploy.fault_log import TIME_COMMAND, append_command
 from gridchorus._deploy.names import AGENT_LABEL, ROLE_LABEL
 from gridchorus._errors import InputError, import_extra
 
@@ -17,29 +16,31 @@ def inflict(action: str, target: str, project: str | None) -> tuple[str, bool]:
     try:
         with closing(docker.from_env()) as client:
             container = _find(client, target, project)
-            began = time.monotonic()
+            plant, unix_time = _plant_and_time(client, container.labels[_PROJECT])
             if action in ("connect", "disconnect"):
                 getattr(_own_network(client, container), action)(container)
             else:
                 getattr(container, action)()
-            try:
-                return str(container.name), _tell_plant(client, container, action, began)
-            except docker.errors.APIError:  # the run has just ended
-                return str(container.name), False
+            return str(container.name), bool(plant) and _tell(plant, container.labels, action, unix_time)
     except docker.errors.APIError as error:
         raise InputError(f"Docker would not {action} {target}: {error.explanation}") from None
     except docker.errors.DockerException as error:
         raise InputError(f"cannot reach Docker ({error}); check that `docker ps` works") from None
 
 
-def _tell_plant(client: Any, container: Any, action: str, began: float) -> bool:
-    labels = container.labels
+def _plant_and_time(client: Any, project: str) -> tuple[Any, float]:
+    """Returns the plant's container and the time on its clock, or None and zero if it is not running."""
+    wanted = {"label": [f"{ROLE_LABEL}=plant", f"{_PROJECT}={project}"], "status": "running"}
+    for plant in client.containers.list(filters=wanted, ignore_removed=True):
+        with suppress(OSError, ValueError):  # the run has just ended; Docker's errors are OSErrors
+            return plant, float(plant.exec_run(TIME_COMMAND).output)
+    return None, 0.0
+
+
+def _tell(plant: Any, labels: dict[str, str], action: str, unix_time: float) -> bool:
     who = {"agent": labels[AGENT_LABEL]} if AGENT_LABEL in labels else {"participant": labels[ROLE_LABEL]}
-    for plant in client.containers.list(
-        filters={"label": [f"{ROLE_LABEL}=plant", f"{_PROJECT}={labels[_PROJECT]}"]}
-    ):
-        command = append_command({"fault": action, **who}, time.monotonic() - began)
-        return bool(plant.exec_run(command).exit_code == 0)
+    with suppress(OSError):
+        return bool(plant.exec_run(append_command({"fault": action, **who}, unix_time)).exit_code == 0)
     return False
 
 

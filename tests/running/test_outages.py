@@ -54,7 +54,7 @@ def test_a_container_fault_keeps_its_text_and_belongs_to_its_own_run(simulate, t
     run = FolderStore(simulate(Scenario("case1").changed({"duration": 0.1, "events": []})).folder)
     fault, file = {"fault": "pause", "agent": "a'b\" $(c) %s \\n 太"}, tmp_path / "faults"
     for seconds_ago in (1000, 70):
-        subprocess.run(append_command(fault, seconds_ago, file), check=True)
+        subprocess.run(append_command(fault, time.time() - seconds_ago, file), check=True)
     run.amend(clock="wall", time_s=90.0, timing={"first_tick_unix_s": time.time() - 100, "elapsed_s": 90})
     assert recorded_faults(run, file) == [{"at": pytest.approx(30, abs=10), "do": "container_fault", **fault}]
 
