@@ -9,6 +9,7 @@ from pathlib import Path
 from gridchorus._scenario.law_cautions import law_notes
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
+from gridchorus._scenario.source_checks import source_notes
 from gridchorus_agents.external.settings import ExternalSettings
 from gridchorus_agents.registry import SHIPPED
 from gridchorus_plant.controls import KINDS
@@ -41,7 +42,15 @@ def notes(spec: Spec) -> list[Note]:
 
 def run_notes(spec: Spec) -> list[Note]:
     """Returns the notes that bear on the results, and so go into a run's summary."""
-    sources = (_event_notes, _expectation_notes, _link_notes, law_notes, _time_notes, _size_notes)
+    sources = (
+        _event_notes,
+        _expectation_notes,
+        _link_notes,
+        law_notes,
+        source_notes,
+        _time_notes,
+        _size_notes,
+    )
     return [note for source in sources for note in source(spec)]
 
 

@@ -1,16 +1,18 @@
-"""Finds two sources at different frequencies on one island, as far as a scenario shows that without a run."""
+"""Finds what does not go together with a source, as far as a scenario shows that without a run."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 
 from gridchorus._scenario.event_checks import event_findings, profile_findings
-from gridchorus._scenario.model import Spec
+from gridchorus._scenario.model import Cig, Spec
 from gridchorus_plant.devices.line import Line
-from gridchorus_plant.islands import frequency_conflict
+from gridchorus_plant.islands import fixed_frequencies, frequency_conflict
+from gridchorus_plant.solver.nodal import fed_buses
 from gridchorus_plant.state import State
 from gridchorus_wire.events import End
 from gridchorus_wire.mistakes import Findings, KeyPath
+from gridchorus_wire.notes import Note
 from gridchorus_wire.units import first_tick, time_of
 
 _PROFILE_ROWS = 1000
@@ -33,6 +35,26 @@ def source_findings(spec: Spec) -> Findings:
         }
         if conflict := frequency_conflict(devices, spec.grid):
             yield path, f"at {time:g} s, {conflict}" if tick else conflict
+            return
+
+
+def source_notes(spec: Spec) -> Iterator[Note]:
+    """Warns of laws that restore the nominal frequency on an island where a source imposes its own."""
+    grid, named = spec.grid, spec.initial_state().devices
+    devices = {(section, name): one for section in named for name, one in named[section].items()}
+    sources = [devices[key].bus_name for key in fixed_frequencies(devices, grid)]
+    if not (tied := sources and fed_buses(devices.values(), sources)):
+        return
+    laws = spec.laws()
+    for name, agent in spec.all_agents.items():
+        device = agent if isinstance(agent, Cig) else agent.device and devices[agent.device]
+        aims = laws[agent.control.law].aims(agent.control.settings) or ()
+        if getattr(device, "bus", None) in tied and "frequency" in aims:
+            yield Note(
+                "wind-up",
+                f"law {agent.control.law} of {name} restores the nominal frequency, so it winds up against a "
+                "main grid that is off nominal, as a real one always is; droop and grid_tied suit a source",
+            )
             return
 
 
