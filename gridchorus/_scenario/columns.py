@@ -36,4 +36,4 @@ def devices_with(grid: Grid, columns: Collection[str]) -> set[Key]:
 
 def own_columns(name: str, device: Device) -> list[str]:
     """Returns the columns that a device adds to the trace once it is metered."""
-    return [f"{device.heading(name)}.{key}" for key in replace(device, has_agent=True).columns()]
+    return [f"{device.heading(name)}.{key}" for key in replace(device, watched=True).columns()]

@@ -106,8 +106,8 @@ class Spec:
         columns |= {one.column for one in self.expect if one.column}
         if self.agents or columns:
             keys = {agent.device for agent in self.agents.values() if agent.device}
-            keys |= devices_with(self.grid, columns) if columns else set()
-            object.__setattr__(self, "grid", self.grid.with_agents_on(keys))
+            watched = devices_with(self.grid, columns) if columns else set()
+            object.__setattr__(self, "grid", self.grid.with_agents_on(keys, watched))
 
     @cached_property
     def all_agents(self) -> dict[str, Cig | Agent]:

@@ -27,7 +27,7 @@ def source_findings(spec: Spec) -> Findings:
         devices = {
             # Only a run can tell where an agent or a relay has left its line.
             (section, name): replace(one, closed=False)
-            if tick and isinstance(one, Line) and one.metered
+            if tick and isinstance(one, Line) and (one.has_agent or one.sync)
             else one
             for section, named in state.devices_at(time).items()
             for name, one in named.items()

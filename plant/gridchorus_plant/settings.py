@@ -12,6 +12,7 @@ from gridchorus_plant.devices.base import SECTIONS, Device, Hertz, Wiring
 from gridchorus_plant.devices.generator import Generator
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.devices.load import Load
+from gridchorus_plant.state import Key
 from gridchorus_wire.units import DERIVED, Fraction, Period, Seconds, first_tick
 
 _FIELDS = ("lines", "loads", "generators")
@@ -60,13 +61,14 @@ class Grid(Wiring):
         further = {section: dict(devices[section]) for section in further_sections() if devices.get(section)}
         return replace(self, further=further, **own)
 
-    def with_agents_on(self, keys: Collection[tuple[str, str]]) -> Self:
-        """Returns the grid with `has_agent` true of just these devices, each given by section and name."""
+    def with_agents_on(self, keys: Collection[Key], watched: Collection[Key] = ()) -> Self:
+        """Returns the grid with `has_agent` true of just the devices in `keys`, and likewise `watched`."""
         devices = self.devices()
         for section, named in devices.items():
             for name, one in named.items():
-                if one.has_agent != ((section, name) in keys):
-                    named[name] = replace(one, has_agent=not one.has_agent)
+                has_agent, is_watched = (section, name) in keys, (section, name) in watched
+                if (one.has_agent, one.watched) != (has_agent, is_watched):
+                    named[name] = replace(one, has_agent=has_agent, watched=is_watched)
         return self.with_devices(devices)
 
     def steps_in(self, period: float) -> int:

@@ -35,8 +35,21 @@ def test_measures_of_columns_agree_with_numpy():
     met, missed = run.summary["expectations"]
     assert met["met"] and (missed["met"], missed["max"]) == (False, 49)
     assert missed["worst"] == trace["cig1.f_hz"].max()
-    # Metering a line changes nothing else.
-    assert case(**SHORT | step).simulate().trace["cig1.v_v"] == pytest.approx(volts, rel=1e-9)
+
+
+@pytest.mark.parametrize("start", ["dead", "steady"])
+def test_watching_devices_changes_nothing_that_they_do(start):
+    generator = {"bus": "bus2", "rating": "10 kVA", "p": "8 kW"}
+    changes = {"start": start, "grid.loads.load2.constant_power": 0.3, "grid.generators.pv": generator}
+    plain = case(**SHORT | changes | {"events": [event(1, "set_load", load="load1", r=4, x=2)]})
+    columns = ["load:load1.p_w", "load:load2.p_w", "line:line1.p_w", "pv.p_w"]
+    watched = plain.changed({"expect": [{"column": column, "max": "1 MW"} for column in columns]})
+    trace = watched.simulate().trace
+    for column, values in plain.simulate().trace.items():
+        assert trace[column] == pytest.approx(values, rel=1e-6, abs=1e-4, nan_ok=True), column
+    if start == "steady":
+        volts = watched.steady(at=0).buses["bus1"]
+        assert trace["load:load1.p_w"][0] == pytest.approx((volts**2 / (3 - 2j)).real, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["case1", "cloudy", "islanding"])

@@ -157,7 +157,9 @@ class Device:
     """If false, a device may share its name with another kind, and its columns begin with its noun."""
 
     has_agent: bool = field(default=False, metadata=DERIVED)
-    """A device may leave out its meters and columns while this is false."""
+    """Only a device that has an agent is given commands."""
+    watched: bool = field(default=False, metadata=DERIVED)
+    """A measure or an expectation names a column of the device, which must change nothing that it does."""
 
     def __init_subclass__(cls) -> None:
         if "section" in vars(cls):
@@ -167,6 +169,11 @@ class Device:
     def glyph(self) -> str:
         """Returns an SVG path within ±10 of the origin, to hang below one bus or to sit between two."""
         return "M-7 -7h14v14h-14z"
+
+    @property
+    def metered(self) -> bool:
+        """A device may leave out its meters and columns while this is false."""
+        return self.has_agent or self.watched
 
     @property
     def in_service(self) -> bool:

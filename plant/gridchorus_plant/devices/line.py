@@ -66,7 +66,7 @@ class Line(Device):
 
     @property
     def metered(self) -> bool:
-        return self.has_agent or self.sync is not None
+        return super().metered or self.sync is not None
 
     @property
     def relay(self) -> Relay | None:

@@ -102,7 +102,7 @@ class Load(LoadSize, Device):
             yield ("constant_current",), "with constant_power this is more than 100 %; lower one of them"
 
     def fastest_rate(self) -> float:
-        return max(1 / self.recovery if self.recovering else 0.0, sensor.SMOOTHING * self.has_agent)
+        return max(1 / self.recovery if self.recovering else 0.0, sensor.SMOOTHING * self.metered)
 
     def circuit(self, x: Any, grid: Nominal) -> Circuit:
         whole = (self.on and self.served > 0) * self.impedance(grid.voltage, grid.omega)
@@ -122,30 +122,33 @@ class Load(LoadSize, Device):
             y = self.recovering / whole if whole else 0
             equations["held_current"] = Equation("A", 0, y * (v + x.excess_voltage) - x.held_current)
             drawn = drawn + x.held_current
-        if self.has_agent:
+        if self.metered:
             equations["drawn_current"] = Equation("A", 0, drawn - x.drawn_current)
             equations["tracked"] = sensor.tracking(x.tracked, x.v_bus)
         return Circuit(equations, [drawn])
 
     def dynamics(self) -> Dynamics | None:
-        if not self.has_agent:
+        if not self.metered:
             return (
                 Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"]) if self.recovering else None
             )
-        metered = Dynamics(
-            {"slip": "rad/s"}, (*METERS, "served_set"), _serve, _meter, inputs=["shed_voltage"]
-        )
+        metered = Dynamics({"slip": "rad/s"}, (*METERS,), _track, _meter)
+        if self.has_agent:
+            metered = metered._replace(
+                variables=(*METERS, "served_set"), equations=_serve, inputs=["shed_voltage"]
+            )
         if not self.recovering:
             return metered
         states, inputs = {**metered.states, "excess": ""}, [*metered.inputs, "excess_voltage"]
-        return metered._replace(states=states, equations=_serve_and_recover, inputs=inputs)
+        equations = _serve_and_recover if self.has_agent else _track_and_recover
+        return metered._replace(states=states, equations=equations, inputs=inputs)
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
         values = {}
         if self.recovering:
             share = self.constant_power / (self.constant_power + self.constant_current)
             values = {"power_share": share, "recovery": self.recovery, "nominal_voltage": grid.voltage}
-        if self.has_agent:
+        if self.metered:
             values |= {"on": self.on, "served": self.served}
             values |= {"nominal_voltage": grid.voltage, "nominal_omega": grid.omega}
         return values
@@ -160,7 +163,7 @@ class Load(LoadSize, Device):
         return replace(self, served=commands["served"])
 
     def columns(self) -> Mapping[str, Signal]:
-        return {"p_w": METERS["p"], "q_var": METERS["q"]} if self.has_agent else {}
+        return {"p_w": METERS["p"], "q_var": METERS["q"]} if self.metered else {}
 
     def resized(self, size: LoadSize, grid: Nominal) -> Self:
         z = size.impedance(grid.voltage, grid.omega, self.impedance(grid.voltage, grid.omega))
@@ -178,8 +181,17 @@ def _recover(u: Any) -> None:
     u.excess_voltage = u.excess * u.v_bus
 
 
-def _serve(u: Any) -> None:
+def _track(u: Any) -> None:
     u.d_slip = sensor.slip_rate(u.slip, u.tracked, u.v_bus, u.nominal_voltage)
+
+
+def _track_and_recover(u: Any) -> None:
+    _track(u)
+    _recover(u)
+
+
+def _serve(u: Any) -> None:
+    _track(u)
     # A run builds the circuit anew for each command, so this is zero. It shows the analysis what one does.
     u.shed_voltage = (u.served_set - u.served) * u.v_bus
 
