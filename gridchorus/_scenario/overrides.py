@@ -133,7 +133,7 @@ def _names_read_by(law: type) -> frozenset[str] | None:
         for node in todo:
             if isinstance(node, ast.Attribute | ast.Constant):
                 names.add(node.attr if isinstance(node, ast.Attribute) else str(node.value))
-            if not (isinstance(node, ast.FunctionDef) and node.name in ("primary", "shares")):
+            if not (isinstance(node, ast.FunctionDef) and node.name in ("primary", "shares", "defaults")):
                 todo += ast.iter_child_nodes(node)
     return frozenset(names)
 

@@ -55,10 +55,8 @@ def test_a_law_works_by_name_at_medium_voltage_with_unequal_ratings_and_a_slow_p
 @pytest.mark.parametrize("grid", ["case1", "cigre_lv", "baran_wu", "pogaku", "mesh", 0, 1, 2])
 @pytest.mark.parametrize("law", LAWS)
 def test_a_law_works_by_name_on_any_grid_at_any_period(law, grid, period):
-    duration = max(40, 400 * period)
-    assert_aims_met(
-        by_name(grid, law, complete=law == "wmsr", duration=duration, communication__period=period)
-    )
+    duration, complete = max(40, 400 * period), law == "wmsr" or grid == "pogaku"  # which has no links
+    assert_aims_met(by_name(grid, law, complete=complete, duration=duration, communication__period=period))
 
 
 @pytest.mark.parametrize("grid", GRIDS)
