@@ -36,7 +36,12 @@ def unit_in(row: Checked) -> str:
 
 
 def with_unit(value: float | None, unit: str, digits: str = ".4g") -> str:
-    return "none" if value is None else f"{value * factor(unit):{digits}} {unit}".rstrip()
+    if value is None:
+        return "none"
+    text = f"{value * factor(unit):{digits}}"
+    if "e+" in text and abs(float(text)) < 1e9:  # as powers in watts are
+        text = f"{float(text):.0f}"
+    return f"{text} {unit}".rstrip()
 
 
 def show(metric: str, value: float | None, digits: str = ".2f") -> str:

@@ -20,7 +20,7 @@ from gridchorus._results.sharing import weights
 from gridchorus._results.store import Store
 from gridchorus._running.rest import review_rest
 from gridchorus._running.stepped import SteppedRun
-from gridchorus._scenario import Spec, load_spec
+from gridchorus._scenario import Source, Spec
 from gridchorus._scenario.portable import write_local_files
 from gridchorus._studies.tasks import OFF, Outcome, Row, Task, installed_code
 from gridchorus_wire.notes import one_of_each_kind
@@ -88,7 +88,7 @@ class _Job(threading.Thread):
     def _load(self) -> Spec:
         write_local_files(self._folder, self._task.files | {"scenario.yaml": self._task.scenario.encode()})
         try:
-            spec = load_spec(self._folder / "scenario.yaml")
+            spec = Source.read(self._folder / "scenario.yaml").resolve()  # the client gave its notes
         except InputError as error:
             raise Failure(f"the worker cannot read the scenario: {error}") from None
         if installed_code(spec) != self._task.installed:

@@ -38,7 +38,7 @@ def draw(
             for panel, xs, key in zip(panels, points.T, drawn, strict=False):
                 panel.plot(xs, ys, ".", color=colour)
                 top = panel.get_xaxis_transform()
-                panel.plot(xs[lost], np.ones(lost.sum()), "x", color=colour, transform=top, clip_on=False)
+                panel.plot(xs[lost], np.full(lost.sum(), 0.97), "x", color=colour, transform=top)
                 panel.set(xlabel=key, ylabel=label)
             # Runs with no value count in the whole, so the curve then ends below 100 %.
             curves += spread.step(
