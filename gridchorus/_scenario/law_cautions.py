@@ -1,11 +1,16 @@
 """Finds where a scenario does not suit its laws."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+
+import msgspec
 
 from gridchorus._scenario.model import Spec
-from gridchorus_agents.registry import describe
+from gridchorus_agents.registry import describe, find_law
+from gridchorus_plant.agent_events import SetControl
 from gridchorus_wire.communication import Edge
 from gridchorus_wire.notes import Note
+from gridchorus_wire.patches import patched
 
 
 def graph_cautions(spec: Spec, agents: Collection[str], edges: Iterable[Edge]) -> Iterator[str]:
@@ -28,6 +33,9 @@ def law_notes(spec: Spec) -> Iterator[Note]:
     for n, text in enumerate(graph_cautions(spec, spec.all_agents, spec.communication.edges)):
         yield Note(f"unsuited graph {n}", text)
     laws = spec.laws()
+    if name := next(_reweighted(spec), None):
+        text = f"set_control changes the weights of {name}, but sharing errors keep those of the start"
+        yield Note("changed weights", text)
     for name, cig in spec.cigs.items():
         if laws[cig.control.law].uses_cost and not cig.cost:
             yield Note("no cost", f"{name} has no `cost`, so law {cig.control.law} shares P by the ratings")
@@ -37,3 +45,14 @@ def law_notes(spec: Spec) -> Iterator[Note]:
         yield Note(
             "no battery", "fewer than two CIGs have a battery, so law balancing has no charge to even out"
         )
+
+
+def _reweighted(spec: Spec) -> Iterator[str]:
+    """Yields the agents whose weights in sharing a `set_control` event changes."""
+    for event in (event for event in spec.events if isinstance(event, SetControl)):
+        control = spec.all_agents[event.subject].control
+        law, plain = find_law(control.law), msgspec.to_builtins(control.settings, str_keys=True)
+        with suppress(Exception):  # an event may make sense only on top of another
+            changed = msgspec.convert(patched(plain, event.settings), law.Settings, str_keys=True)
+            if law.shares(changed, 1.0) != law.shares(control.settings, 1.0):
+                yield event.subject

@@ -190,6 +190,13 @@ def test_a_shipped_law_follows_set_control_as_if_it_had_begun_so(law):
     assert a == pytest.approx(b, abs=1) and abs(a - c) > 20
 
 
+@pytest.mark.parametrize(("key", "noted"), [("share", True), ("ki", False)])
+def test_a_run_says_when_its_sharing_errors_keep_outdated_weights(key, noted):
+    events = [set_control(0.05, "cig2", average_voltage={key: 2})]
+    notes = Scenario("case1").changed({"duration": 0.1, "events": events}).simulate().summary["notes"]
+    assert any("weights of cig2" in note for note in notes) == noted
+
+
 @pytest.mark.parametrize(
     ("law", "events", "words"),
     [
