@@ -86,3 +86,8 @@ def test_deep_nesting_and_false_lengths(kind, key, value):
 @pytest.mark.parametrize("kind", GOOD)
 def test_unknown_keys_are_passed_over_so_that_later_releases_can_add_some(kind):
     assert m.decode(kind, msgpack.packb(GOOD[kind] | {"new": [1]}), "r").tick == GOOD[kind]["tick"]
+
+
+def test_a_measurement_can_be_the_key_of_a_cache():
+    a, b, c = (m.Measurement(0, 0, 314, 400, p, 0, False, m.Setpoints(omega=314)) for p in (1, 1, 2))
+    assert len({a, b, c}) == 2

@@ -47,6 +47,9 @@ class Measurement(Struct, frozen=True, gc=False):
     readings: Values = {}
     """Some kinds of device have further readings, by name."""
 
+    def __hash__(self) -> int:  # a law may cache by measurement, and `readings` has no hash
+        return hash((self.tick, self.omega, self.v))
+
 
 class Message(Struct, frozen=True, gc=False):
     """What one neighbour said, and at which tick it said it."""
