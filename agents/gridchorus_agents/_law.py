@@ -130,7 +130,7 @@ class Law(ABC):
 
     @classmethod
     def started(cls, settings: Any) -> Any:
-        """Settings for `start: steady`, with ramps over and every stage on.
+        """Returns the settings for `start: steady`, with ramps over and every stage on.
 
         With None, the settings stay and the law's clock is put ahead instead.
         """
@@ -138,18 +138,18 @@ class Law(ABC):
 
     @classmethod
     def cycle(cls, settings: Any, period: float) -> int | None:
-        """The ticks after which it repeats what it does. With None, that is found by trying."""
+        """Returns the ticks after which the law repeats what it does. With None, that is found by trying."""
         return None
 
     @classmethod
     def integrators(cls, settings: Any) -> Mapping[str, float | None]:
-        """For a law with many resting states: the attributes that choose among them.
+        """Returns the attributes that choose among a law's resting states, if it has many.
 
         A time says that all linked CIGs integrate the same error from then on, as long as no message is late
-        or lost and no agent restarts. None says that the past may have left any value.
+        or lost and no agent restarts. None says that history may have left any value.
         """
         return {}
 
     def needs_run(self, now: Measurement, has_past: bool) -> str | None:
-        """Why only a run can tell whether it rests at `now`, as when a flag may have been set earlier."""
+        """Says why only a run can tell whether the law rests at `now`, as when a flag may have been set."""
         return None

@@ -9,6 +9,7 @@ import traceback
 from dataclasses import is_dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from gridchorus_agents._law import Law
 from gridchorus_wire.user_code import import_source
@@ -102,6 +103,22 @@ def find_law(name: str, *, for_agents: bool = False) -> type[Law]:
     if taken := TRACE_COLUMNS.intersection(law.records):
         raise LawError(f"{class_name}.records may not have {min(taken)!r}, which the trace has already")
     return law
+
+
+def later_member(law: type[Law], name: str) -> Any:
+    """Returns a member that `Law` has gained since version 0.2, as this law declares it.
+
+    A law from before may use the name for something of its own. If that has another form, the default counts.
+    """
+    own, ours = getattr(law, name), getattr(Law, name)
+    if inspect.ismethod(ours):
+        fits = inspect.ismethod(own) or isinstance(inspect.getattr_static(law, name), staticmethod)
+        fits = fits and len(inspect.signature(own).parameters) == len(inspect.signature(ours).parameters)
+    elif isinstance(ours, bool):
+        fits = isinstance(own, bool)
+    else:
+        fits = isinstance(own, tuple | list) and all(isinstance(item, str) for item in own)
+    return own if fits else ours
 
 
 def _module(name: str, file: Path | None, for_agents: bool) -> ModuleType:

@@ -14,7 +14,7 @@ from gridchorus_agents import Law, Site
 from gridchorus_agents.attributes import floats, with_floats
 from gridchorus_agents.controller import AgentConfig, Controller, History
 from gridchorus_agents.law_controller import LawController
-from gridchorus_agents.registry import find_law
+from gridchorus_agents.registry import find_law, later_member
 from gridchorus_wire.messages import Commands, Measurement, Message, Setpoints, Values
 from gridchorus_wire.patches import patched
 from gridchorus_wire.units import first_tick
@@ -35,7 +35,7 @@ class Declarations:
             )
         self.title, self.changes = law.__name__, changes
         self.fields, self.two_way = control.declared.fields, control.declared.two_way
-        self.states, self.cycle = law.state_variables, law.cycle(settings, self.period)
+        self.states, self.cycle = later_member(law, "state_variables"), law.cycle(settings, self.period)
         self.integrators, self.milestones = law.integrators(settings), list(law.milestones(settings))
         self.has_started = law.started(settings) is not None
         self.has_needs_run = law.needs_run is not Law.needs_run

@@ -12,7 +12,7 @@ from gridchorus._scenario.primary_checks import primary_mistakes
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents import Law
 from gridchorus_agents.external.settings import ExternalSettings, Mistakes
-from gridchorus_agents.registry import EXTERNAL, SHIPPED, describe
+from gridchorus_agents.registry import EXTERNAL, SHIPPED, describe, later_member
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_wire.communication import Edge, directions, edges_of
@@ -44,6 +44,12 @@ def device_findings(spec: Spec) -> Findings:
                 yield ("agents", name, noun), f"{noun} {own} has the agent {first} already; give it only one"
 
 
+def _devices_of(law: type[Law]) -> tuple[str, ...]:
+    """Returns the kinds of device that a law says it suits, if its `devices` names any kind."""
+    kinds = tuple(later_member(law, "devices") or ())
+    return kinds if {"", "cig", *(device.noun for device in SECTIONS.values())}.intersection(kinds) else ()
+
+
 def placement_findings(spec: Spec, laws: Laws) -> Findings:
     """Finds the laws that are on a kind of device which they do not suit."""
     devices = spec.grid.devices()
@@ -54,12 +60,12 @@ def placement_findings(spec: Spec, laws: Laws) -> Findings:
                 device = agent.device and devices[agent.device[0]][agent.device[1]]
                 noun = device.noun if device else ""
                 takes_setpoints = bool(device and tuple(device.commands(spec.grid)) == SETPOINTS)
-            if law.devices is not None:
-                suited = noun in law.devices
+            if kinds := _devices_of(law):
+                suited = noun in kinds
             else:
                 suited = takes_setpoints or law.primary.__func__ is Law.primary.__func__  # type: ignore[attr-defined]
             if not (suited or agent.control.law in EXTERNAL):
-                wanted = " or ".join(map(_a_device, law.devices or ["cig"]))
+                wanted = " or ".join(map(_a_device, kinds or ["cig"]))
                 text = f"law {law.__name__} is for an agent with {wanted}, and {name} has {_a_device(noun)}"
                 yield (*spec.path_of(name), "control", "law"), f"{text}; choose another law or device"
             elif takes_setpoints and isinstance(agent, Agent):
@@ -96,7 +102,7 @@ def law_findings(spec: Spec, laws: Laws) -> Findings:
                 for agent, settings in group.items():
                     for key, text in _misfits(spec, agent, settings) if name in EXTERNAL else ():
                         yield (*spec.path_of(agent), "control", *key.split(".")), text
-                    cig = spec.cigs.get(agent) if law.devices is None or "cig" in law.devices else None
+                    cig = spec.cigs.get(agent) if "cig" in (_devices_of(law) or ["cig"]) else None
                     rating = cig.rating if cig else 1.0
                     mistakes = (
                         [] if name in SHIPPED else list(_hook_mistakes(law, settings, rating, bool(cig)))
@@ -232,7 +238,9 @@ def neighbour_findings(spec: Spec, laws: Laws) -> Findings:
 
 def _misunderstanding(spec: Spec, sender: str, receiver: str) -> str | None:
     ends = [(end, spec.all_agents[end].control) for end in (sender, receiver)]
-    (sent, _), (own, needs) = ((one.declared.fields, one.declared.needs) for _, one in ends)
+    sent, own = (one.declared.fields for _, one in ends)
+    declared = ends[1][1].declared
+    needs = later_member(declared, "needs") if isinstance(declared, type) else declared.needs
     a, b = (f"{end} ({one.law} sends {', '.join(one.declared.fields) or 'nothing'})" for end, one in ends)
     if needs is None and set(sent) != set(own):
         remedy = f"give them one law, remove the link, or let the law of {receiver} say what it `needs`"

@@ -11,7 +11,7 @@ from gridchorus._scenario.model import Cig, Spec
 from gridchorus._scenario.shapes import settings_of
 from gridchorus._scenario.tree import Node, from_python
 from gridchorus_agents import Basis, Law
-from gridchorus_agents.registry import FIRST_SHIPPED, LawError, describe, find_law
+from gridchorus_agents.registry import FIRST_SHIPPED, LawError, describe, find_law, later_member
 from gridchorus_wire.communication import directions
 from gridchorus_wire.link_events import SwitchLink
 from gridchorus_wire.mistakes import KeyPath
@@ -72,7 +72,7 @@ def bases_of(spec: Spec) -> dict[str, Basis]:
 
 def takes_defaults(law: type[Law], stack: Stack) -> bool:
     """Says whether the law's defaults apply. Settings that version 0.1 accepted stay as they are."""
-    hook = getattr(law.defaults, "__func__", None)
+    hook = getattr(later_member(law, "defaults"), "__func__", None)
     if hook in (getattr(find_law(name).defaults, "__func__", ...) for name in FIRST_SHIPPED):
         return _lacks_a_key(law.Settings, stack)
     return hook not in (None, vars(Law)["defaults"].__func__)

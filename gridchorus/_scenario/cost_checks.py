@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from gridchorus._scenario.metrics import COST_METRICS
 from gridchorus._scenario.model import Spec
 from gridchorus_agents import Law
+from gridchorus_agents.registry import later_member
 from gridchorus_wire.mistakes import Findings, KeyPath
 
 
@@ -27,7 +28,8 @@ def cost_findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Findings:
     for name, agent in spec.all_agents.items():
         device = getattr(agent, "device", None)
         own: KeyPath = ("grid", *device) if device else ("cigs", name)
-        if costs and own in formers and (law := agent.control.law) in laws and laws[law].uses_cost:
+        law = agent.control.law
+        if costs and own in formers and law in laws and later_member(laws[law], "uses_cost"):
             if own not in costs:
                 yield own, f"law {law} compares costs, and other units have one; give this one a `cost` too"
             elif not costs[own].a:

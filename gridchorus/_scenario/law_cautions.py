@@ -6,7 +6,7 @@ from contextlib import suppress
 import msgspec
 
 from gridchorus._scenario.model import Spec
-from gridchorus_agents.registry import describe, find_law
+from gridchorus_agents.registry import describe, find_law, later_member
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_wire.communication import Edge
 from gridchorus_wire.notes import Note
@@ -23,7 +23,7 @@ def graph_cautions(spec: Spec, agents: Collection[str], edges: Iterable[Edge]) -
         group = {agent: one.settings for agent, one in controls.items() if one.law == name}
         own = {agent: hears[agent] & group.keys() for agent in group}
         try:
-            for text in law.cautions(group, own) if group else ():
+            for text in later_member(law, "cautions")(group, own) if group else ():
                 yield f"the graph does not suit law {name}: {text}"
         except Exception as error:
             yield f"law {name} failed to check the graph: {describe(error)}"
@@ -37,7 +37,7 @@ def law_notes(spec: Spec) -> Iterator[Note]:
         text = f"set_control changes the weights of {name}, but sharing errors keep those of the start"
         yield Note("changed weights", text)
     for name, cig in spec.cigs.items():
-        if laws[cig.control.law].uses_cost and not cig.cost:
+        if later_member(laws[cig.control.law], "uses_cost") and not cig.cost:
             yield Note("no cost", f"{name} has no `cost`, so law {cig.control.law} shares P by the ratings")
             break
     balancing = [cig for cig in spec.cigs.values() if cig.control.law == "balancing"]

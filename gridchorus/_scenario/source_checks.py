@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gridchorus._scenario.event_checks import event_findings, profile_findings
 from gridchorus._scenario.model import Cig, Spec
+from gridchorus_agents.registry import later_member
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.islands import fixed_frequencies, frequency_conflict
 from gridchorus_plant.solver.nodal import fed_buses
@@ -48,7 +49,7 @@ def source_notes(spec: Spec) -> Iterator[Note]:
     laws = spec.laws()
     for name, agent in spec.all_agents.items():
         device = agent if isinstance(agent, Cig) else agent.device and devices[agent.device]
-        aims = laws[agent.control.law].aims(agent.control.settings) or ()
+        aims = later_member(laws[agent.control.law], "aims")(agent.control.settings) or ()
         if getattr(device, "bus", None) in tied and "frequency" in aims:
             yield Note(
                 "wind-up",

@@ -3,6 +3,7 @@
 import math
 import re
 import shutil
+from types import MappingProxyType
 
 import pytest
 
@@ -11,6 +12,7 @@ from gridchorus import InputError, Run, Scenario
 from gridchorus._cli import cli
 from gridchorus._results import tables, wording
 from gridchorus._running.execute import execute
+from gridchorus_agents.registry import find_law
 from support import ROOT, at
 
 PAGE = "docs/controllers.md"
@@ -197,3 +199,20 @@ def test_a_mistake_in_what_set_up_asks_of_a_law_is_bad_input(tmp_path, member, w
     )
     with pytest.raises(InputError, match=words):
         Scenario("case1").changed({"cig_defaults.control.law": f"{tmp_path}/mine.py:Mine"})
+
+
+def test_a_law_may_use_names_for_itself_that_the_interface_gained_later():
+    class Earlier(find_law("droop")):
+        defaults, needs, devices = MappingProxyType({"k": 1}), 3, ("cig1", "cig2")
+        state_variables, uses_cost, cautions = 2, "no", ()
+
+        def aims(self):
+            return self.needs
+
+    gains = {"p_droop": 9.4e-5, "q_droop": 1.3e-3, "power_filter": 31.41}
+    ours, theirs = (
+        Scenario("pogaku").changed({"cig_defaults.control": {"law": law, **gains}})
+        for law in ("droop", Earlier)
+    )
+    assert (theirs.simulate().trace["cig1.p_w"] == ours.simulate().trace["cig1.p_w"]).all()
+    assert theirs.modes().stable
