@@ -11,7 +11,7 @@ for (const id in SCALES) run.curves[id] = run.formers.map(() => ({ x: times, y: 
 for (const [id, { members }] of Object.entries(run.groups)) run.curves[id] = members.map(() => ({ x: times, y: [] }));
 
 // A large grid needs the whole width of the page.
-if (Math.max(run.busNames.length, run.agents.length) > 5) byId("panes").after(byId("diagram"));
+if (Math.max(run.busNames.length, run.agents.length) > 4) byId("panes").after(byId("diagram"));
 const diagram = new Diagram(byId("diagram"), run, run.elements);
 const charts = new Charts(byId("curves"), [run], [...quantityRows([run]), ...deviceRows([run])].map((row) => ({ ...row, height: Math.min(row.height ?? 125, 125) })));
 const linkRows = new Map();

@@ -90,6 +90,7 @@ def _data(view: View, label: str) -> dict[str, Any]:
     for agent in data["agents"]:
         agent["off"] = view.off.get(agent["former"], [])
         agent |= {"dead": view.dead[agent["name"]], "paused": view.held.get(paused(agent["name"]), [])}
+        agent["silent"] = view.held.get(Condition("silent", f"agent {agent['name']} silent"), [])
     waveforms = view.waveforms
     return data | {
         "label": label,

@@ -328,6 +328,10 @@ def test_faults_events_and_expectations_are_in_view_on_a_laptop(tmp_path):
         expect(marks).to_have_text(["met", "holding", "holding"])
         for name in ("Cut link cig2 – cig3", "Kill agent cig4"):
             page.get_by_label(name).click()
+        page.get_by_label("What to falsify").select_option("Link cig1 → cig2")
+        page.get_by_label("By how much").fill("0.01")
+        page.keyboard.press("Enter")
+        expect(page.get_by_label("Stop false")).to_be_visible()
         expect(marks).to_have_text(["missed", "met", "holding"])
         expect(page.locator("#expectations .good")).to_have_text("met")
         expect(page.locator("#status")).not_to_have_class(re.compile("good"))

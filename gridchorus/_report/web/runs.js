@@ -176,7 +176,7 @@ function zoomableCharts(parent, runs, rows, whole, least, prefix) {
 function showDiagram(run) {
   const diagram = new Diagram(byId("diagram"), run, run.elements.map(([element]) => element)), slider = byId("moment");
   const { names, times, volts } = run.buses ?? { names: [], times: [], volts: "" }, values = new Float32Array(bytesOf(volts));
-  const switches = [...run.elements.map(([, own]) => own), ...run.agents.flatMap(({ off, dead, paused }) => [off, dead, paused])];
+  const switches = [...run.elements.map(([, own]) => own), ...run.agents.flatMap(({ off, dead, paused, silent }) => [off, dead, paused, silent])];
   const changes = [...new Set([0, ...switches.flat(), run.end])].sort((a, b) => a - b);
   const missing = run.lost.includes("buses") ? "buses.csv is lost, so the buses have no colours." : run.end ? "This run recorded no bus voltages." : "";
   const powers = new Map([
@@ -194,11 +194,11 @@ function showDiagram(run) {
     const valueOf = (curve) => curve?.y[countUpTo(curve.x, read) - 1];
     const batteries = new Map((run.groups.charge?.members ?? []).map(([name], n) => [name, run.curves.charge[n]]));
     const volts = new Map(run.formers.map(({ name }, n) => [name, run.curves.v[n]]));
-    const agent = ({ name, former, off, dead, paused }) => [name, {
+    const agent = ({ name, former, off, dead, paused, silent }) => [name, {
       v: valueOf(volts.get(former)),
       charge: valueOf(batteries.get(name)),
       on: !holds(off, time),
-      agent: holds(dead, time) ? "dead" : holds(paused, time) ? "paused" : "alive",
+      agent: holds(dead, time) ? "dead" : holds(paused, time) ? "paused" : holds(silent, time) ? "silent" : "alive",
     }];
     diagram.draw({
       elements: run.elements.filter(([, own]) => holds(own, time)).map(([element]) => element),
