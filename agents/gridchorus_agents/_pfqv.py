@@ -19,6 +19,9 @@ from gridchorus_agents._droop import DroopSettings, OverDroop
 from gridchorus_agents._law import Site
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
 
+_AHEAD = 0.05
+"""A device that holds this much more than the ramp, over nominal voltage, is taken to be up."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class PfqvSettings(DroopSettings):
@@ -34,8 +37,11 @@ class Pfqv(OverDroop):
     def __init__(self, settings: PfqvSettings, site: Site, first: Measurement) -> None:
         settings, self.origin = black_start(settings, first, "voltage")
         super().__init__(settings, site, first)
-        self.heard = LastHeard()
+        self.heard, self.ramps = LastHeard(), True
         self.omega_set = first.held.omega
+        # A device that has synchronised to a voltage ahead of the ramp would overshoot by the ramp's rest.
+        if first.held.v - self._ramped(first) > _AHEAD * site.voltage and first.v:
+            self.ramps = False
         # A held V* of zero is a dead inverter, which has nothing to take over.
         self.v_shift = first.held.v - self._ramped(first) if first.held.v else 0.0
 
@@ -57,7 +63,7 @@ class Pfqv(OverDroop):
         return Setpoints(omega=self.omega_set, v=self._ramped(now) + self.v_shift)
 
     def _ramped(self, now: Measurement) -> float:
-        return self.site.voltage * ramp(now.time - self.origin, self.settings.ramp)
+        return self.site.voltage * ramp(now.time - self.origin, self.settings.ramp * self.ramps)
 
     @classmethod
     def defaults(cls, basis: Basis) -> dict[str, Any]:

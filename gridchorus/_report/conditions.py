@@ -97,7 +97,8 @@ def _by_time(log: Sequence[Entry]) -> Iterator[tuple[float, Iterable[Entry]]]:
 def _of_device(drawn: Symbol, section: str, first: State) -> Iterator[Condition]:
     if drawn.added:
         yield Condition("fault", f"{drawn.noun} at {', '.join(drawn.buses)}")
-    elif drawn.on != first.devices[section][drawn.name].in_service:
+    elif (device := first.devices[section][drawn.name]).in_service != drawn.on and not device.forms_grid:
+        # The trace says when a grid former was off.
         yield Condition("switched", f"{drawn.name} {'in' if drawn.on else 'out of'} service")
 
 

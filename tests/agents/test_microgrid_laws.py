@@ -25,6 +25,34 @@ def test_the_centre_is_stable_up_to_its_delay_margin(ticks, stable):
     assert Scenario("central").changed({"communication.delay": ticks * PERIOD}).modes().stable == stable
 
 
+@pytest.mark.parametrize(("part", "stable"), [(0.99, True), (1.01, False)])
+def test_the_centre_is_stable_up_to_the_gain_that_its_delay_allows(part, stable):
+    ki = part * math.pi / (2 * (2 * 14 + 1.5) * PERIOD)
+    changes = {"communication.delay": 14 * PERIOD, "agents.mgcc.control.frequency.ki": ki}
+    assert Scenario("central").changed(changes).modes().stable == stable
+
+
+def test_both_transports_give_the_same_bits(simulate):
+    agents = {
+        "mgcc": {"control": {"law": "central"}},
+        "dg": {"diesel": "dg", "control": {"law": "follower"}},
+        "mall": {"load": "load1", "control": {"law": "shedding", "band": 0.1}},
+    }
+    changes = {f"agents.{name}": agent for name, agent in agents.items()}
+    changes |= {
+        "communication.links": [["mgcc", "dg"]],
+        "duration": 4,
+        "timeout": 60,
+        "expect": [],
+        "events": [],
+    }
+    memory, mqtt = (
+        simulate(Scenario("diesel_pv").changed(changes), transport=kind) for kind in ("memory", "mqtt")
+    )
+    assert (memory.folder / "trace.csv").read_bytes() == (mqtt.folder / "trace.csv").read_bytes()
+    assert mqtt.trace["dg.island"][-1] and mqtt.trace["dg.Omega"][-1]
+
+
 def test_a_centre_that_restarts_takes_over_without_a_bump():
     away = event(1, "kill_agent", agent="mgcc") | {"for": 1}
     run = Scenario("central").changed({"start": "steady", "events": [away], "expect": []}).simulate()

@@ -313,3 +313,9 @@ def test_with_no_agent_it_is_weighed_by_its_rating_beside_a_law():
     )
     metrics = scenario.simulate().metrics
     assert metrics["p_sharing_error"] == pytest.approx(metrics["p_sharing_by_rating"])
+
+
+def test_a_law_whose_ramp_is_not_over_does_not_overshoot_after_synchronising(alone):
+    control = {"law": "pfqv", "ramp": 4, "p_droop": "5 %", "voltage": {"start": 20}}
+    changes = {"grid.sources.main": SOURCE, "agents.dg": {"diesel": "dg", "control": control}, "duration": 6}
+    assert alone.changed(changes).simulate().summary["peaks"]["dg"]["peak_v"] < 1.01 * V
