@@ -13,6 +13,7 @@ from gridchorus._studies.benchmark.suite import Case, Suite, Trial
 from gridchorus._studies.runner import Job, Runner, say
 from gridchorus._studies.tasks import OFF, Outcome, Task
 from gridchorus_wire.events import event_from_data
+from gridchorus_wire.participant import Failure
 
 CURVES = (
     *("frequency_error", "mean_voltage_error", "p_sharing_by_rating", "q_sharing_by_rating"),
@@ -48,8 +49,12 @@ def run_suite(entries: Sequence[Entry], chosen: Suite, runner: Runner) -> dict[s
     """Returns the runs of each entry. A trial whose load step does not complete gets no faults."""
     runs: dict[str, Runs] = {entry.name: {trial: {} for trial in chosen.trials} for entry in entries}
     trials = [(entry, trial) for entry in entries for trial in chosen.trials]
+    files: dict[str, dict[str, bytes]] = {}
 
     def perform(title: str, planned: Sequence[_Planned]) -> None:
+        for name, *_, task in planned:
+            if files.setdefault(name, task.files) != task.files:
+                raise Failure(f"the files of {name} were changed during the benchmark")
         jobs = [Job(f"{name} on {trial.name}: {case.name}", task) for name, trial, case, task in planned]
         if kept := sum(runner.done(job.task) for job in jobs):
             say(f"{title}: {kept} of {len(jobs)} runs are already in {runner.journal.folder}.")
