@@ -43,13 +43,13 @@ def test_a_law_of_ones_own_against_others(command):
         Path(name).mkdir()
         Path(name, "law.py").write_text(LAW % gain)
         Path(name, f"{name}.yaml").write_text("control: {law: law.py:Mine}")
-    Path("good/good.yaml").write_text(f"name: '{NAME}'\ncontrol: {{law: law.py:Mine}}")
+    Path("good/good.yaml").write_text(f"name: '{NAME}'\ncontrol: {{law: law.py:Mine, p_droop: 2e-5}}")
     words = ["benchmark", "good/good.yaml", "wild/wild.yaml", "droop", "--quick", "--out", "out"]
     assert command(*words)[0] == 0
     good, wild, droop = rows("out/table.csv").values()
 
     # The mean frequency error decays at the gain, from the droop's share of the step of up to 21 kW.
-    closed_form = math.log(9.4e-5 * 20e3 / 4 / (2 * math.pi * 0.01)) / 0.5
+    closed_form = math.log(2e-5 * 20e3 / 4 / (2 * math.pi * 0.002)) / 0.5
     assert float(good["frequency_settling_s"]) == pytest.approx(closed_form, rel=0.15)
     assert (good["law"], good["messages_per_s"]) == (f"'{NAME}", "60.0")
     assert "frequency_settling_s" in good["best_in"].split()

@@ -68,7 +68,7 @@ def test_a_lie_follows_the_unit_of_its_field_and_not_the_offset():
 def test_times_are_those_of_a_known_decay():
     step, late = {"frequency_error": decay(0.1, 21)}, {"p_sharing_by_rating": decay(1, 26)}
     values = judged(load_step=step, liar_in_y=late).values()
-    assert values["frequency_settling"] == pytest.approx(math.log(0.1 / 0.01), abs=0.01)
+    assert values["frequency_settling"] == pytest.approx(math.log(0.1 / 0.002), abs=0.01)
     assert values["liar_recovery"] == pytest.approx(math.log(1 / 0.02), abs=0.01)
     assert (values["frequency_peak"], values["loss_recovery"]) == (0.1, 0)
 
@@ -79,13 +79,13 @@ def test_times_are_those_of_a_known_decay():
         ({"liar_in_x": "diverged"}, "liar_voltage_peak", "diverged"),
         ({"jamming": "failed"}, "fault_loading_peak", "failed"),
         ({"fine_step": "diverged"}, "p_sharing", "diverged"),
-        ({"fine_step": {"frequency_error": SWING}}, "frequency_settling", "never"),
+        ({"fine_step": {"frequency_error": SWING}}, "frequency_settling", "not reached"),
         ({"load_step": {"frequency_error": SWING}}, "frequency_peak", "unsettled"),
         ({"load_step": {"q_sharing_by_rating": TIME / 30}}, "q_sharing", "unsettled"),
         ({"load_step": {"frequency_error": 0 * TIME + 0.3}}, "tolerated_delay", "unsettled"),
-        ({"rejoin": {"formers_off": 0 * TIME + 1}}, "rejoin_recovery", "never"),
-        ({"delay": {"frequency_error": 0.005 * np.exp((TIME - 46) / 5)}}, "delay_recovery", "never"),
-        ({"loss": {"mean_voltage_error": np.nan * TIME}}, "loss_recovery", "never"),
+        ({"rejoin": {"formers_off": 0 * TIME + 1}}, "rejoin_recovery", "not reached"),
+        ({"delay": {"frequency_error": 0.005 * np.exp((TIME - 46) / 5)}}, "delay_recovery", "not reached"),
+        ({"loss": {"mean_voltage_error": np.nan * TIME}}, "loss_recovery", "not reached"),
         ({"lasting_delay_of_100_ms": "failed"}, "tolerated_delay", "failed"),
         ({"aims": {"frequency"}}, "q_sharing", "no aim"),
     ],
@@ -93,6 +93,12 @@ def test_times_are_those_of_a_known_decay():
 def test_what_deserves_no_number_gets_none(changed, key, word):
     assert not isinstance(judged().values()[key], str)
     assert judged(**changed).values()[key] == word
+
+
+def test_a_slow_fall_is_a_recovery_and_the_tail_of_the_load_step_is_not_charged():
+    tail = {"p_sharing_by_rating": np.exp(-TIME / 10)}
+    values = judged(load_step=tail, loss=tail, delay={"frequency_error": 0.05 - TIME / 1000}).values()
+    assert (values["loss_recovery"], values["delay_recovery"]) == (0, pytest.approx(14, abs=0.1))
 
 
 def test_a_delay_that_holds_beyond_one_that_does_not_is_not_tolerated():

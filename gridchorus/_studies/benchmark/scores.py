@@ -14,15 +14,15 @@ from gridchorus._studies.benchmark.suite import Trial
 from gridchorus._studies.tasks import OFF
 
 Value = float | str
-FAILED, DIVERGED, UNSETTLED, NEVER, NO_AIM, SILENT = WORDS = (
-    *("failed", "diverged", "unsettled", "never", "no aim", "silent"),
+FAILED, DIVERGED, UNSETTLED, NOT_REACHED, NO_AIM, SILENT = WORDS = (
+    *("failed", "diverged", "unsettled", "not reached", "no aim", "silent"),
 )
 """Where cases give different words, the earliest of these counts. Each is worse than any number."""
 MEANINGS = {
     FAILED: "the law raised an error or did not answer",
     DIVERGED: "a run diverged",
     UNSETTLED: "the law does not settle even without a fault",
-    NEVER: "not within the run",
+    NOT_REACHED: "it did not settle or recover before the run ended",
     NO_AIM: "the law does not aim at this",
     SILENT: "the law sends nothing",
 }
@@ -32,6 +32,9 @@ TOLERANCES = {
     "p_sharing_by_rating": 0.02,
     "q_sharing_by_rating": 0.05,
 }
+"""A law has recovered when each error is within this of its resting value."""
+_BANDS = {"frequency_error": 0.002, "mean_voltage_error": 0.001}
+"""A law has settled after the load step when the error is within this of zero."""
 _MARGIN = 0.1
 """A law's own resting error widens each tolerance by this part of it."""
 _RESTING = round(2 / suite.SAMPLE)
@@ -92,7 +95,7 @@ class Scores:
                 yield UNSETTLED, f"{run.case.name}: {' and '.join(moving)} did not come to rest"
         if self._no_reference() and not self._unrest(*TOLERANCES):
             remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
-            yield NEVER, f"it does not restore the frequency even without a fault{remedy}"
+            yield NOT_REACHED, f"it does not restore the frequency even without a fault{remedy}"
         for key in self._trial.lasting() if self._of("lasting_loss") and not self._no_reference() else ():
             holds = self._holds(key)
             if beyond := [one for one in holds if holds[one]][len([*takewhile(bool, holds.values())]) :]:
@@ -110,14 +113,16 @@ class Scores:
 
     def _no_reference(self) -> str | None:
         """Returns why there is no state to recover to. A law that does nothing must not recover at once."""
-        misses = self._settling("frequency", "frequency_error") == NEVER
-        return self._unrest(*TOLERANCES) or (UNSETTLED if misses else None)
+        if word := self._unrest(*TOLERANCES):
+            return word
+        misses = _resting(self._clean, "frequency_error") > TOLERANCES["frequency_error"]
+        return UNSETTLED if misses and self._entry.aims_at("frequency") else None
 
     def _settling(self, aim: str, metric: str) -> Value:
         if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
             return word
-        clean, *fine = (_settles(run.curve(metric) / TOLERANCES[metric]) for run in self._fault_free)
-        return NEVER if clean is None or None in fine else clean
+        clean, *fine = (_settles(run.curve(metric) / _BANDS[metric]) for run in self._fault_free)
+        return NOT_REACHED if clean is None or None in fine else clean
 
     def _sharing(self, aim: str, metric: str) -> Value:
         if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
@@ -129,13 +134,15 @@ class Scores:
         return _ending(self._fault_free) or sent / suite.END / self._trial.grid.size
 
     def _recovery(self, run: CaseRun, since: float) -> Value:
-        """Returns the time until every CIG is on, and no error is much above where it rests with no fault."""
+        """Returns the time until every CIG is on, and no error is much above what it is with no fault."""
         if ending := _ending([run]):
             return ending
         errors = [2.0 * (run.curve(OFF) > 0)]
-        for metric, tolerance in TOLERANCES.items():
-            errors.append(run.curve(metric) / ((1 + _MARGIN) * _resting(self._clean, metric) + tolerance))
-        return worst(NEVER if (time := _settles(error, since)) is None else time for error in errors)
+        for metric in TOLERANCES:
+            # The reference is the highest value still to come, so the load step's tail is not charged.
+            reference = np.maximum.accumulate(self._clean.curve(metric)[::-1])[::-1]
+            errors.append((run.curve(metric) - reference).clip(min=0) / _tolerance(self._clean, metric))
+        return worst(NOT_REACHED if (time := _settles(error, since)) is None else time for error in errors)
 
     def _holds(self, key: str) -> dict[float, bool]:
         return {
@@ -170,14 +177,23 @@ def _resting(run: CaseRun, metric: str) -> float:
     return float(run.curve(metric)[-_RESTING:].max())
 
 
+def _tolerance(run: CaseRun, metric: str) -> float:
+    return TOLERANCES[metric] + _MARGIN * _resting(run, metric)
+
+
 def _rests(run: CaseRun, metric: str) -> bool:
-    """Returns whether a metric ends up steady, wherever that may be."""
-    rest = _resting(run, metric)
-    error = (run.curve(metric) - rest) / (TOLERANCES[metric] + _MARGIN * rest)
-    return _settles(error) is not None and not keeps_swinging(error[-4 * _RESTING :, None])
+    """Returns whether an error neither grows nor swings in the end, however large it is."""
+    error = (run.curve(metric) - _resting(run, metric)) / _tolerance(run, metric)
+    tail = error[-4 * _RESTING :]
+    return _settles(error - min(tail.min(), 0)) is not None and not keeps_swinging(tail[:, None])
 
 
 def _settles(error: Floats, since: float = suite.LOAD_STEPS) -> float | None:
-    """Returns how long after `since` an error, in units of its tolerance, is within ±1 for good."""
+    """Returns how long after `since` an error, in units of its tolerance, is below 1 for good."""
     after = np.nan_to_num(error[round((since - suite.FAULT_BEGINS) / suite.SAMPLE) :], nan=2.0)
+    peaks = np.array([part.max() for part in np.array_split(after[len(after) // 2 :], 4)])
+    falls = (np.diff(peaks) < 0).all() or peaks[2:].max() < peaks[:2].max() < 1
+    if falls and after[-1] < 1:  # an error is never negative, so a falling trend cannot lead out again
+        within = max(np.flatnonzero(after >= 1), default=-1) + 1
+        after[within:] = after[within]
     return settling_time(np.arange(len(after)) * suite.SAMPLE, after)
