@@ -129,7 +129,7 @@ def of_limits(loop: ClosedLoop, point: Point) -> Iterator[str]:
                 yield f"{name} would set {word} to {held[n]:.3g}, beyond its range"
     if grid.between:
         loop.classify(point)
-    for n in np.flatnonzero(loop.matters[len(point.w) :]):
+    for n in np.flatnonzero(loop.matters[len(point.w) :]).tolist():
         if (reading := grid.readings.variables[n]).device in grid.between and reading.unit == "rad":
             yield f"{grid.readings.owners[n]} acts on the angle between two islands"
     loop.readings(point)

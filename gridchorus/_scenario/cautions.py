@@ -50,6 +50,7 @@ def run_notes(spec: Spec) -> list[Note]:
         source_notes,
         _time_notes,
         _size_notes,
+        _setpoint_notes,
     )
     return [note for source in sources for note in source(spec)]
 
@@ -207,6 +208,16 @@ def _time_notes(spec: Spec) -> Iterator[Note]:
             "waveform step",
             f"waveforms are recorded every {round(every / step) * step:g} s, a whole number of steps",
         )
+
+
+def _setpoint_notes(spec: Spec) -> Iterator[Note]:
+    devices = spec.grid.devices()
+    for name, agent in spec.agents.items():
+        if agent.device and (device := devices[agent.device[0]][agent.device[1]]).forms_grid:
+            commands = device.commands(spec.grid)
+            if given := [key for key in "pq" if key in commands and commands[key].initial]:
+                text = f"the setpoints of {name} replace the {' and '.join(given)} of its {device.noun}"
+                yield Note("setpoints replaced", f"{text}; a law finds the given values in `first.held`")
 
 
 def _size_notes(spec: Spec) -> Iterator[Note]:

@@ -278,7 +278,9 @@ def test_a_secondary_law_restores_a_diesel_that_is_alone(alone, law, start):
 @pytest.mark.parametrize(("own", "droop"), [({}, 0.02), ({"grid.diesels.dg.governor.droop": "3 %"}, 0.03)])
 def test_it_has_the_droop_of_its_law_unless_it_has_its_own(alone, own, droop):
     agent = {"diesel": "dg", "control": {"law": "droop", "p_droop": "2 %"}}
-    trace = alone.changed({"agents.dg": agent, "start": "steady", "duration": 0.1} | own).simulate().trace
+    run = alone.changed({"agents.dg": agent, "start": "steady", "duration": 0.1} | own).simulate()
+    trace = run.trace
+    assert "replace the p and q of its diesel" in " ".join(run.summary["notes"])
     assert trace["dg.f_hz"][-1] == pytest.approx(F * (1 - droop * trace["dg.p_w"][-1] / S), abs=1e-4)
 
 
