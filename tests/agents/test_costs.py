@@ -112,3 +112,18 @@ def test_a_wrong_cost_is_refused(change, text):
 def test_a_cost_metric_needs_a_cost():
     with pytest.raises(InputError, match="no unit has a cost"):
         by_name("case1", "dapi", expect=[{"metric": "excess_cost", "max": "1 %"}])
+
+
+@pytest.mark.soak
+def test_dispatch_includes_a_diesel():
+    diesel = {"bus": "bus2", "rating": "100 kVA", "p": "20 kW", "cost": {"a": 0.005, "b": 1.3}}
+    changes = {
+        "grid.diesels.dg": diesel,
+        "agents.dg": {"diesel": "dg", "control": {"law": "dispatch"}},
+        "communication.links.4": ["dg", "cig2"],
+    }
+    run = with_costs(duration=40).changed(changes).simulate()
+    p = np.array([run.trace[f"{name}.p_w"][-1] / 1e3 for name in ("cig1", "cig2", "cig3", "cig4", "dg")])
+    best, cost = cheapest(np.r_[A, 0.005], np.r_[B, 1.3], [(0, 30), *[(0, 45)] * 3, (0, 100)], p.sum())
+    assert p == pytest.approx(best, abs=0.1)
+    assert run.metrics["total_cost"][-1] == pytest.approx(cost, rel=1e-4)
