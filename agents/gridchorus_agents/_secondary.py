@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from gridchorus_agents._basis import Basis
 from gridchorus_agents._consensus import RecentlyHeard, all_started, ramp
@@ -26,7 +26,7 @@ class SecondarySettings(DroopSettings):
 class SecondaryLaw(OverDroop):
     """Secondary control over P-ω and Q-V droop. A subclass defines `tell` and `correct`."""
 
-    Settings: Any = SecondarySettings
+    Settings: ClassVar[type[Any]] = SecondarySettings
     settings: SecondarySettings
 
     def __init__(self, settings: SecondarySettings, site: Site, first: Measurement) -> None:

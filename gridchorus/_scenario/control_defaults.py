@@ -113,7 +113,8 @@ def default_nodes(law: type[Law], basis: Basis, written: Node, path: KeyPath) ->
         raise LawError(f"{law.__name__}.defaults failed: {describe(inside)}") from error
     if not isinstance(defaults, Mapping):
         raise LawError(f"{law.__name__}.defaults must return a dict of settings")
-    if unknown := defaults.keys() - settings_of(law.Settings).keys():
+    kind: type = law.Settings
+    if unknown := defaults.keys() - settings_of(kind).keys():
         raise LawError(f"{law.__name__}.defaults gives {min(unknown)!r}, which its Settings do not have")
 
     def walk(node: Node, at: KeyPath) -> Iterator[tuple[KeyPath, Node]]:

@@ -1,6 +1,7 @@
 """Checks of the grid formers' costs, and of the laws and metrics that need them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from gridchorus._scenario.metrics import COST_METRICS
 from gridchorus._scenario.model import Spec
@@ -10,7 +11,8 @@ from gridchorus_wire.mistakes import Findings, KeyPath
 
 
 def cost_findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Findings:
-    formers = {("cigs", name): cig for name, cig in spec.cigs.items()} | {
+    formers: dict[KeyPath, Any] = {("cigs", name): cig for name, cig in spec.cigs.items()}
+    formers |= {
         ("grid", section, name): one
         for section, named in spec.grid.devices().items()
         for name, one in named.items()
@@ -35,7 +37,8 @@ def cost_findings(spec: Spec, laws: Mapping[str, type[Law]]) -> Findings:
             elif not costs[own].a:
                 yield (*own, "cost", "a"), f"law {law} needs a cost that curves upwards; give `a` above zero"
 
-    named = [(("expect", n), one) for n, one in enumerate(spec.expect)]
-    for place, one in [*named, *((("measures", name), one) for name, one in spec.measures.items())]:
-        if one.metric in COST_METRICS and not costs:
+    named: dict[KeyPath, str | None] = {("expect", n): one.metric for n, one in enumerate(spec.expect)}
+    named |= {("measures", name): one.metric for name, one in spec.measures.items()}
+    for place, metric in named.items():
+        if metric in COST_METRICS and not costs:
             yield (*place, "metric"), "no unit has a cost; give each one, like cost: {a: 0.004, b: 0.2}"

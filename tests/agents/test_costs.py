@@ -122,7 +122,7 @@ def test_dispatch_includes_a_diesel():
         "agents.dg": {"diesel": "dg", "control": {"law": "dispatch"}},
         "communication.links.4": ["dg", "cig2"],
     }
-    run = with_costs(duration=40).changed(changes).simulate()
+    run = with_costs(duration=60).changed(changes).simulate()
     p = np.array([run.trace[f"{name}.p_w"][-1] / 1e3 for name in ("cig1", "cig2", "cig3", "cig4", "dg")])
     best, cost = cheapest(np.r_[A, 0.005], np.r_[B, 1.3], [(0, 30), *[(0, 45)] * 3, (0, 100)], p.sum())
     assert p == pytest.approx(best, abs=0.1)
