@@ -1,4 +1,4 @@
-"""Co-simulation of islanded inverter microgrids.
+"""Co-simulation of inverter microgrids.
 
 The names in `__all__`, here and in `gridchorus_agents`, are the whole Python interface.
 """

@@ -62,7 +62,7 @@ class Run:
 
     @property
     def passed(self) -> bool:
-        """Whether it completed and met every expectation or, if it has none, ended within its bands."""
+        """Says whether the run completed and met every expectation or, with none, ended in band."""
         return self._store.passed
 
     def assert_passed(self) -> None:

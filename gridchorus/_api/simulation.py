@@ -38,17 +38,17 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        """The time of the tick that `step` plays next."""
+        """Returns the time of the tick that `step` plays next."""
         return self._run.simulation.plant.time
 
     @property
     def done(self) -> bool:
-        """Whether it has reached the scenario's duration, diverged or failed. `result` says which."""
+        """Says whether the run has reached its duration, diverged or failed. `result` says which."""
         return self._run.ending is not None
 
     @property
     def measurements(self) -> dict[str, Measurement]:
-        """The true measurement of each agent at this time."""
+        """Returns the true measurement of each agent at this time."""
         return self._run.simulation.plant.measure()
 
     def apply(self, event: Mapping[str, Any]) -> None:

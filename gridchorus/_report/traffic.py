@@ -15,7 +15,7 @@ from gridchorus._results.store import Store
 _CURVES = ("loss", "worst_loss", "blocked", "delay", "worst_delay")
 _BUCKETS = 1500
 _SHORT = 0.2
-"""Seconds. A report that an event cut this short has too few messages to tell which link is worst."""
+"""A report that an event cut to this many seconds has too few messages to tell which link is worst."""
 _counts = itemgetter("sent", "dropped", "blocked", "delivered", "late")
 
 

@@ -14,7 +14,7 @@ from gridchorus._scenario.expectations import Expectation, Measure, definition_o
 from gridchorus_plant.settings import Grid
 
 EPSILON = 1e-7
-"""Seconds by which the time of a row may be off."""
+"""The time of a row may be off by this many seconds."""
 _NOTICEABLE = 0.05
 """An error below this part of the largest is not yet the swing whose overshoot is measured."""
 

@@ -10,7 +10,7 @@ from gridchorus_plant.devices.base import Nominal
 from gridchorus_wire.units import Quantity, Seconds
 
 Level = Annotated[float, Quantity(minimum=-math.inf)]
-"""In the unit of the metric, column or measure that it goes with."""
+"""A level is in the unit of the metric, column or measure that it goes with."""
 
 
 def definition_of(name: str) -> Definition:
@@ -35,11 +35,11 @@ class Measure:
     as_: Literal["worst", "mean", "rms", "iae", "itae", "settling_time", "overshoot"]
     from_: Seconds = 0.0
     to: Seconds | None = None
-    """The end of the run if left out."""
+    """If this is left out, the span lasts to the end of the run."""
     within: Level | None = None
-    """For `settling_time`: how near the target counts as settled."""
+    """For `settling_time`, a value this near the target counts as settled."""
     target: Level | Literal["final"] | None = None
-    """What errors are counted from. If left out, the metric's ideal value, or for `overshoot` its last."""
+    """Errors count from the target. By default it is the ideal value, or for `overshoot` the last."""
 
     @property
     def signal(self) -> str:
@@ -51,7 +51,7 @@ class Measure:
         return measure_unit(self.signal, self.as_)
 
     def ideal_on(self, grid: Nominal) -> float:
-        """The best value that it can have."""
+        """Returns the best value that the measure can have."""
         return definition_of(self.signal).ideal_on(grid) if self.as_ in ("worst", "mean") else 0.0
 
 
@@ -71,7 +71,7 @@ class Expectation:
     measure: str | None = None
     from_: Seconds = 0.0
     to: Seconds | None = None
-    """The end of the run if left out."""
+    """If this is left out, the span lasts to the end of the run."""
     min: Level | None = None
     max: Level | None = None
 

@@ -37,17 +37,17 @@ class Margin:
 
     @property
     def edges(self) -> list[tuple[float, float]]:
-        """The pairs of neighbouring values of which one holds and the other does not."""
+        """Returns the pairs of neighbouring values of which one holds and the other does not."""
         return [(a, b) for a, b in pairwise(self.outcomes) if self.holds_at(a) != self.holds_at(b)]
 
     @property
     def scan_gap(self) -> float:
-        """The widest gap between two values of the scan."""
+        """This is the widest gap between two values of the scan."""
         return max(b - a for a, b in pairwise(self.scanned))
 
     @property
     def resolution(self) -> float | None:
-        """The width of the widest edge, if there is an edge."""
+        """This is the width of the widest edge, if there is an edge."""
         return max((b - a for a, b in self.edges), default=None)
 
     @property

@@ -35,13 +35,13 @@ class Task:
     at: float | None = None
     """The time at which metrics or modes are read."""
     modes: bool = False
-    """Whether it asks for the modes, and no run."""
+    """If true, the task asks for the modes, and for no run."""
     branch: int | None = None
     """The tick up to which the run is the same for many tasks, so that a worker keeps a copy from there."""
     events: tuple[Event, ...] = ()
     """These events are added to the scenario's own, from `branch` on."""
     listen: bool = False
-    """Whether to note how large the values get that agents tell each other, and how far they move."""
+    """If true, the run notes how large the values get that agents send, and how far they move."""
     curves: tuple[str, ...] = ()
     """These metrics, or `OFF`, are wanted over time from `branch` on."""
     every: int = 1
@@ -65,9 +65,9 @@ class Outcome(msgspec.Struct, kw_only=True, omit_defaults=True):
     measures: dict[str, float | None] = {}
     expectations: list[Checked] = []
     told: dict[str, float] = {}
-    """The largest magnitude of each field."""
+    """Each field has its largest magnitude here."""
     swings: dict[str, float] = {}
-    """The widest range over which any one agent moved each field."""
+    """Each field has the widest range here over which any one agent moved it."""
     curves: dict[str, list[float | None]] = {}
     remarks: dict[str, str] = {}
     """The notes of the run, or of `modes`, on how far its result can be trusted, by kind."""

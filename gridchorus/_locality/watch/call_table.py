@@ -12,7 +12,7 @@ from typing import NamedTuple
 from gridchorus._locality.watch.log import LOCKED, LOOKED, MEMORY, SOCKET, STARTED, WROTE, Touch, opening
 
 ARCHITECTURES = {"x86_64": 317, "aarch64": 277}
-"""The number of the call `seccomp` on each."""
+"""Each architecture has its own number for the call `seccomp`."""
 
 # Each entry is a name and its numbers on x86_64 and aarch64. A kind's digit says which argument is the path.
 # With "at", the argument before that is the folder in which the path starts.
@@ -52,7 +52,7 @@ class Call(NamedTuple):
     name: str
     kind: str
     argument: int
-    """The index of the path or address."""
+    """The argument with this index is the path or address."""
     at: bool
 
 

@@ -23,7 +23,7 @@ from gridchorus._locality.watch.imports import ImportPause
 from gridchorus._locality.watch.log import SOCKET, STARTED, WROTE, Log
 
 _LINGER = 10.0
-"""Seconds that a process may go on after using a socket or starting another. It may wait for ever."""
+"""A process that uses a socket or starts another may wait for ever, so it gets only this many seconds."""
 
 # From linux/prctl.h, linux/bpf_common.h and linux/seccomp.h.
 _NO_NEW_PRIVS, _SET_MODE_FILTER, _NEW_LISTENER, _CONTINUE = 38, 1, 8, 1

@@ -32,7 +32,7 @@ class Fault:
     start: int
     ticks: int
     size: float = 0.0
-    """The loss, the delay, the jammed part of a cycle, or what a lie adds."""
+    """The size is the loss, the delay, the jammed part of a cycle, or what a lie adds."""
     field: str = ""
     cycle: int = 0
     """The ticks in a cycle of jamming, or of a sinusoidal lie."""

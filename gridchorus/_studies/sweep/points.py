@@ -23,7 +23,7 @@ class Point(NamedTuple):
     values: dict[str, str]
     job: Job
     measures: dict[str, str]
-    """The unit of each of the scenario's measures."""
+    """Each of the scenario's measures has its unit here."""
 
 
 def make_points(
