@@ -14,6 +14,7 @@ from contextlib import closing
 import click
 import distributed
 import psutil
+import numpy as np
 import pytest
 
 import docs
@@ -118,9 +119,10 @@ def test_the_pages_sweep_gives_what_single_runs_give(scheduler, tmp_path, monkey
     assert (tmp_path / "limits/plot.png").read_bytes().startswith(b"\x89PNG")
     changes = {key: value for key, value in rows[-1].items() if "." in key}
     run = Scenario("case1").changed(changes | {"duration": 1}).run(tmp_path / "one")
-    assert {name: float(rows[-1][name]) for name in run.metrics} == {
-        name: values[20] for name, values in run.metrics.items()
-    }
+    np.testing.assert_equal(
+        {name: float(rows[-1][name] or "nan") for name in run.metrics},
+        {name: values[20] for name, values in run.metrics.items()},
+    )
     page = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
     assert [column for column in rows[0] if "." not in column and f"`{column}`" not in page] == []
 
