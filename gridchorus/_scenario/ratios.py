@@ -9,7 +9,7 @@ from gridchorus._scenario.tree import Node
 from gridchorus_wire.notes import Note
 
 _UNUSUAL = 3
-"""A ratio is suspect from this many times its usual size."""
+"""A ratio is suspect beyond this many times its usual size."""
 
 
 def usual_size(setting: Setting) -> float | None:
@@ -25,7 +25,7 @@ def usual_size(setting: Setting) -> float | None:
 def percentage_note(node: Node, usual: float) -> list[Note]:
     """Returns a note if the ratio in `node` has no unit, is 100 % or more, and is far above `usual`."""
     text = node.value.strip() if isinstance(node.value, str) else ""
-    if not re.fullmatch(NUMBER, text) or abs(value := float(text)) < max(1, _UNUSUAL * usual):
+    if not re.fullmatch(NUMBER, text) or abs(value := float(text)) < 1 or abs(value) <= _UNUSUAL * usual:
         return []
     meant = f"write {value:g} % if that is meant, or else {value * 100:g} %"
     text = node.place.say(f"a bare number is a ratio, so {value:g} means {value * 100:g} %; {meant}")

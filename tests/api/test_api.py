@@ -34,7 +34,7 @@ def test_the_pages_examples_print_what_they_say(capsys):
 
 
 def test_the_page_names_the_whole_interface(run):
-    assert dir(gridchorus) == ["InputError", "Run", "Scenario"]
+    assert dir(gridchorus) == ["InputError", "Run", "Scenario", "benchmark"]
     page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     for word, thing in (("scenario", Scenario("case1")), ("run", run), ("sim", Scenario("case1").start())):
         assert [name for name in dir(thing) if name[0] != "_" and f"`{word}.{name}" not in page] == []
