@@ -13,8 +13,8 @@ from contextlib import closing
 
 import click
 import distributed
-import psutil
 import numpy as np
+import psutil
 import pytest
 
 import docs

@@ -45,6 +45,7 @@ def draw(
                 np.sort(ys), np.arange(1, len(ys) + 1) / len(ys) * 100, where="post", color=colour
             )
         spread.set(xlabel=label, ylabel="Runs at or below (%)", ylim=(0, 102))
+        spread.locator_params(axis="x", nbins=4)
         if 1 < len(groups) <= _MOST_NAMED:
             figure.legend(curves, list(groups), title=", ".join(listed), loc="outside lower center", ncols=4)
         crosses = f" (×: {lacking} diverged, failed or have no value)" if lacking else ""
