@@ -276,9 +276,12 @@ def test_lies_partitions_generators_and_faults_from_the_browser(tmp_path):
     ):
         diagram = page.locator("#diagram")
         page.get_by_label("What to falsify").select_option("Link cig2 → cig3")
+        page.get_by_label("How to falsify it").select_option("sine")
+        page.locator("#lie [name=frequency]").fill("2")
         page.get_by_label("By how much").fill("0.01")
         page.keyboard.press("Enter")
         expect(diagram).to_contain_text("false data")
+        expect(page.locator("#lies")).to_contain_text("a sine of 0.01 at 2 Hz")
         page.get_by_label("Stop false").click()
         expect(diagram).not_to_contain_text("false data")
 
