@@ -8,18 +8,13 @@ from typing import TYPE_CHECKING, Any
 from gridchorus._errors import InputError
 
 if TYPE_CHECKING:
-    from gridchorus._api import Run, Scenario
-    from gridchorus._studies.benchmark.study import benchmark
+    from gridchorus._api import Run, Scenario, benchmark
 
 __all__ = ["InputError", "Run", "Scenario", "benchmark"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line starts without numpy.
-    if name == "benchmark":
-        from gridchorus._studies.benchmark.study import benchmark
-
-        return benchmark
     if name in __all__:
         from gridchorus import _api
 

@@ -21,10 +21,12 @@ def command(entries: tuple[str, ...], quick: bool, options: "Options") -> int:
     and LaTeX, and a page with the traces. A law that diverges is a result like any other.
     """
     from gridchorus._report.console import print_table
+    from gridchorus._studies.benchmark.entries import read_entries
     from gridchorus._studies.benchmark.study import LATEX, PAGE, TABLE, run_benchmark
     from gridchorus._studies.benchmark.suite import Suite
 
-    folder, found = run_benchmark(entries, Suite(quick), options)
+    suite = Suite(quick)
+    folder, found = run_benchmark(read_entries(entries, suite.grids), suite, options)
     click.echo(found.title)
     for title, header, rows in found.tables(lambda text: f"*{text}"):
         click.echo(f"\n{title}")

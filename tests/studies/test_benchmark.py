@@ -13,6 +13,7 @@ from docs import block, blocks, commands
 from external import build_dapi
 from gridchorus._studies.benchmark.runs import CURVES
 from gridchorus._studies.journal import Journal
+from gridchorus_agents.registry import find_law
 from support import ROOT, cli
 
 LAW = """
@@ -101,6 +102,7 @@ def test_it_repeats_and_its_step_is_fine_enough(command):
         (["e.yaml"], "control: {law: dapi}\nduration: 5", "line 2.*not a whole scenario"),
         (["e.yaml"], "control: {law: dapi}\naims: [frequncy]", "line 2.*'frequency'"),
         (["e.yaml"], "control: {law: dapi}\nleader: {pining: 1}", "line 2"),
+        ([type("Unsaved", (find_law("dapi"),), {})], "", "exists only in this process"),
         (["transition"], "", "transition"),
     ],
 )

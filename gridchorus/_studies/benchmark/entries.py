@@ -81,7 +81,8 @@ def _entry(source: Source, name: str, grids: Sequence[Grid]) -> Entry:
             written[key] = node
     if "control" not in written:
         raise root.place.error("an entry needs a `control` block, like control: {law: dapi}")
-    if node := written.get("name"):
+    if "name" in written:
+        node = written["name"]
         if not (isinstance(node.value, str) and node.value.strip() and node.value.isprintable()):
             raise node.place.error("write one line of text, which names the entry in the table")
         name = node.value.strip()

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 
 from gridchorus._report import latex
 from gridchorus._report.web import Html, join, table, tag
@@ -51,7 +50,7 @@ class Findings:
     def trial_rows(self) -> list[dict[str, Value]]:
         """Returns the rows of trials.csv, one for each entry, grid and seed."""
         return [
-            {"law": name, "grid": trial.grid.name, "seed": trial.seed}
+            dict[str, Value](law=name, grid=trial.grid.name, seed=trial.seed)
             | {column.name: column.rounded(values.get(column.key, "")) for column in COLUMNS}
             for name, own in self._values.items()
             for trial, values in own.items()
@@ -112,21 +111,3 @@ class Findings:
         for title, header, rows in self.tables(lambda text: tag("b", text, kind="good")):
             parts += [tag("h2", title), table(header, rows)]
         return join([*parts, tag("ul", *(tag("li", note) for note in self.notes()), kind="notes")])
-
-
-class Benchmark:
-    """The result of `gridchorus.benchmark`. It shows itself as tables in a notebook."""
-
-    def __init__(self, folder: Path, findings: Findings) -> None:
-        self.folder = folder
-        """This folder has table.csv, table.tex and benchmark.html."""
-        self.rows = findings.rows()
-        """These are the rows of table.csv, one for each entry."""
-        self.notes = findings.notes()
-        self._findings = findings
-
-    def __repr__(self) -> str:
-        return f"<Benchmark of {', '.join(str(row['law']) for row in self.rows)} in {self.folder}>"
-
-    def _repr_html_(self) -> str:
-        return str(tag("div", tag("p", tag("b", self._findings.title)), self._findings.html()))

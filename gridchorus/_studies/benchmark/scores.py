@@ -58,6 +58,11 @@ class Scores:
         self._entry, self._trial, self._runs = entry, trial, runs
         self._clean = runs[suite.LOAD_STEP]
         self._fault_free = [runs[name] for name in (suite.LOAD_STEP, suite.FINE) if name in runs]
+        self._moving = {
+            run.case.name: [metric for metric in TOLERANCES if not _rests(run, metric)]
+            for run in self._fault_free
+            if run.status == "completed"
+        }
 
     def values(self) -> dict[str, Value]:
         """Returns the value of each column that this trial measures, in SI units."""
@@ -90,9 +95,9 @@ class Scores:
         for run in self._runs.values():
             if run.status == FAILED or (run.status == DIVERGED and not run.case.kind.startswith("lasting")):
                 yield run.status, f"{run.case.name}: {run.message}"
-        for run in self._fault_free:
-            if run.status == "completed" and (moving := [one for one in TOLERANCES if not _rests(run, one)]):
-                yield UNSETTLED, f"{run.case.name}: {' and '.join(moving)} did not come to rest"
+        for case, moving in self._moving.items():
+            if moving:
+                yield UNSETTLED, f"{case}: {' and '.join(moving)} did not come to rest"
         if self._no_reference() and not self._unrest(*TOLERANCES):
             remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
             yield NOT_REACHED, f"it does not restore the frequency even without a fault{remedy}"
@@ -109,7 +114,9 @@ class Scores:
         """Returns why these metrics have no resting value without a fault, or None if they have one."""
         if ending := _ending(self._fault_free):
             return ending
-        return None if all(_rests(run, one) for run in self._fault_free for one in metrics) else UNSETTLED
+        return (
+            UNSETTLED if any(one in moving for moving in self._moving.values() for one in metrics) else None
+        )
 
     def _no_reference(self) -> str | None:
         """Returns why there is no state to recover to. A law that does nothing must not recover at once."""
@@ -137,7 +144,7 @@ class Scores:
         """Returns the time until every CIG is on, and no error is much above what it is with no fault."""
         if ending := _ending([run]):
             return ending
-        errors = [2.0 * (run.curve(OFF) > 0)]
+        errors = [np.where(run.curve(OFF) > 0, 2.0, 0.0)]
         for metric in TOLERANCES:
             # The reference is the highest value still to come, so the load step's tail is not charged.
             reference = np.maximum.accumulate(self._clean.curve(metric)[::-1])[::-1]
@@ -191,9 +198,11 @@ def _rests(run: CaseRun, metric: str) -> bool:
 def _settles(error: Floats, since: float = suite.LOAD_STEPS) -> float | None:
     """Returns how long after `since` an error, in units of its tolerance, is below 1 for good."""
     after = np.nan_to_num(error[round((since - suite.FAULT_BEGINS) / suite.SAMPLE) :], nan=2.0)
+    if not after.any():
+        return 0.0
     peaks = np.array([part.max() for part in np.array_split(after[len(after) // 2 :], 4)])
     falls = (np.diff(peaks) < 0).all() or peaks[2:].max() < peaks[:2].max() < 1
     if falls and after[-1] < 1:  # an error is never negative, so a falling trend cannot lead out again
         within = max(np.flatnonzero(after >= 1), default=-1) + 1
         after[within:] = after[within]
-    return settling_time(np.arange(len(after)) * suite.SAMPLE, after)
+    return settling_time(np.arange(len(after), dtype=float) * suite.SAMPLE, after)

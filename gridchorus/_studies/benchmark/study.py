@@ -1,16 +1,14 @@
 """Runs the benchmark in a folder, and writes its files there."""
 
 import json
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from gridchorus._errors import InputError
 from gridchorus._report.web import replace_file
-from gridchorus._studies.benchmark.entries import Entry, Given, read_entries
+from gridchorus._studies.benchmark.entries import Entry
 from gridchorus._studies.benchmark.page import page_html
-from gridchorus._studies.benchmark.result import Benchmark, Findings
+from gridchorus._studies.benchmark.result import Findings
 from gridchorus._studies.benchmark.runs import run_suite
 from gridchorus._studies.benchmark.suite import GRIDS, VERSION, Suite
 from gridchorus._studies.journal import Journal
@@ -23,23 +21,8 @@ TABLE, TRIALS, LATEX, PAGE = OUTPUTS = ("table.csv", "trials.csv", "table.tex", 
 _DIGESTS = "entries.json"
 
 
-def benchmark(
-    *entries: Given,
-    quick: bool = False,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Benchmark:
-    """Does what `gridchorus benchmark` does. An entry may also be a law's class, or a mapping."""
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError("give either a scheduler, or a number of workers that is at least 1")
-    options = Options(Path(out) if out else None, False, scheduler, workers)
-    return Benchmark(*run_benchmark(entries, Suite(quick), options))
-
-
-def run_benchmark(given: Sequence[Given], suite: Suite, options: Options) -> tuple[Path, Findings]:
+def run_benchmark(entries: Sequence[Entry], suite: Suite, options: Options) -> tuple[Path, Findings]:
     """Returns the folder and what was found. Runs are kept by their content, so entries may come and go."""
-    entries = read_entries(given, suite.grids)
     journal = Journal(options.folder("benchmark"), options.force, OUTPUTS, f"benchmark {VERSION}")
     journal.clear_outputs()
     folder = journal.folder
