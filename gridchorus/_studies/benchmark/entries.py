@@ -1,6 +1,7 @@
 """Reads what is to be benchmarked: the name of a law, or a file or mapping with `name` and `control`."""
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -94,11 +95,13 @@ def _entry(source: Source, name: str, grids: Sequence[Grid]) -> Entry:
 
     control = [under(written["control"], "cig_defaults", "control")]
     control += [under(written["leader"], "cigs", LEADER, "control")] if "leader" in written else []
-    specs, noted = {}, list[str]()
+    specs, noted, doubts = {}, list[str](), defaultdict[str, list[str]](list)
     for grid in grids:
         base = Source.from_data(grid.scenario(), f"the benchmark's grid {grid.name}")
         specs[grid] = spec = replace(source, stack=(*base.stack, *control)).resolve(noted)
-        noted += [f"on {grid.name}, {note}" for note in notes(spec) if note.kind not in _EXPECTED_NOTES]
+        for note in (note for note in notes(spec) if note.kind not in _EXPECTED_NOTES):
+            doubts[note].append(grid.name)
+    noted += [f"on {', '.join(names)}: {note}" for note, names in doubts.items()]
     aims = _written_aims(written["aims"]) if "aims" in written else _declared_aims(specs[grids[0]])
     return Entry(name, specs, aims, list(dict.fromkeys(noted)))
 
