@@ -95,9 +95,9 @@ class Scores:
         for run in self._runs.values():
             if run.status == FAILED or (run.status == DIVERGED and not run.case.kind.startswith("lasting")):
                 yield run.status, f"{run.case.name}: {run.message}"
-        for case, moving in self._moving.items():
+        for name, moving in self._moving.items():
             if moving:
-                yield UNSETTLED, f"{case}: {' and '.join(moving)} did not come to rest"
+                yield UNSETTLED, f"{name}: {' and '.join(moving)} did not come to rest"
         if self._no_reference() and not self._unrest(*TOLERANCES):
             remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
             yield NOT_REACHED, f"it does not restore the frequency even without a fault{remedy}"
