@@ -148,6 +148,10 @@ def _expectation_notes(spec: Spec) -> Iterator[Note]:
             )
             break
     for bound in spec.expect:
+        if bound.metric and bound.metric.endswith("voltage_error") and (bound.max or 0) >= 1:
+            yield Note(
+                "cannot fail", f"{bound.metric} may reach {bound.max:.0%}, which even a dead grid meets"
+            )
         unsigned = bound.metric and not METRICS[bound.metric].ideal
         if unsigned and bound.max is None and (bound.min or 0) <= 0:
             yield Note(

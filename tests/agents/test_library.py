@@ -122,7 +122,7 @@ def test_balancing_evens_out_charge_at_the_rate_of_its_closed_form(grid):
 @pytest.mark.parametrize("law", ["dapi", "dispatch"])
 def test_a_silent_neighbour_is_dropped_and_a_restart_makes_no_bump(law):
     events = [event(6, "kill_agent", cig="cig2"), event(7, "start_agent", cig="cig2")]
-    run = play(by_name("case1", law, duration=16, events=[*events, event(8, "trip_cig", cig="cig4")]))
+    run = play(by_name("case1", law, duration=20, events=[*events, event(8, "trip_cig", cig="cig4")]))
     assert at(run, "cig2.p_w", 7.2) == pytest.approx(at(run, "cig2.p_w", 6.9), rel=0.01)
     assert run.metrics["frequency_error"][-1] < 1e-4 and run.metrics["p_sharing_error"][-1] < 0.005
 

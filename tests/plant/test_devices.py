@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import two_buses
 from gridchorus import InputError, Scenario
@@ -158,7 +159,7 @@ def test_an_empty_battery_stops_delivering(simulate, name, law):
         )
     )
     charge, p = run.trace["cig2.charge"], run.trace["cig2.p_w"]
-    delivered = np.trapezoid(waves(run)["cig2.p_w"], dx=1e-3)
+    delivered = trapezoid(waves(run)["cig2.p_w"], dx=1e-3)
     assert at(run, "cig2.charge", 6) == pytest.approx(0.5 - delivered / 360e3, abs=1e-4)
     assert p.max() > 15e3 and abs(p[-1]) < 50
     # The secondary control of pfqv pulls against the limiter, which then lags.

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from gridchorus import InputError, Scenario
 from gridchorus._scenario.expectation_checks import trace_columns
@@ -27,9 +28,9 @@ def test_measures_of_columns_agree_with_numpy():
     volts = trace["cig1.v_v"]
     assert run.summary["measures"] == pytest.approx(
         {
-            "flow": np.trapezoid(trace["line:line1.p_w"][time >= 1], time[time >= 1]),
+            "flow": trapezoid(trace["line:line1.p_w"][time >= 1], time[time >= 1]),
             "dip": volts[abs(volts - 400).argmax()],
-            "off": np.sqrt(np.trapezoid((trace["cig1.v_estimate"] - 390) ** 2, time) / 2),
+            "off": np.sqrt(trapezoid((trace["cig1.v_estimate"] - 390) ** 2, time) / 2),
         }
     )
     met, missed = run.summary["expectations"]

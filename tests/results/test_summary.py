@@ -3,8 +3,8 @@
 import random
 from itertools import pairwise
 
-import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from gridchorus._results.remarks import remarks as remarks_on
 from grids import case
@@ -93,7 +93,7 @@ def test_closing_out_of_phase_gets_a_note_with_the_angle():
     slip = run.trace["cig2.f_hz"] - run.trace["cig3.f_hz"]
     (note,) = (line for line in remarks(run) if "out of phase" in line)
     angle = float(note.split()[-3])
-    assert angle == pytest.approx(abs(360 * np.trapezoid(slip[80:101], dx=0.025)), abs=4) and angle > 10
+    assert angle == pytest.approx(abs(360 * trapezoid(slip[80:101], dx=0.025)), abs=4) and angle > 10
 
 
 def test_a_low_bus_is_seen_though_every_cig_is_healthy():

@@ -34,7 +34,7 @@ def run(*arguments):
 
 
 def fits_schema(text):
-    return Draft7Validator(SCHEMA).is_valid(YAML(typ="safe").load(text))
+    return Draft7Validator(SCHEMA).is_valid(YAML(typ="safe", pure=True).load(text))
 
 
 def test_check_gives_an_account():

@@ -28,7 +28,7 @@ class Column(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The column's name in a CSV file."""
+        """The column has this name in a CSV file."""
         return self.key + _UNITS[self.unit][0]
 
     def rounded(self, value: Value) -> Value:
@@ -80,7 +80,7 @@ class Cell:
 
     @property
     def text(self) -> str:
-        """The range over seeds or, if any trial has no number, the word for it and in how many."""
+        """Returns the range over seeds or, if any trial has no number, the word for that and a count."""
         if isinstance(self.value, str):
             everywhere = self.count[0] == self.count[1] or self.value in (NO_AIM, SILENT)
             return self.value if everywhere else f"{self.value} {self.count[0]}/{self.count[1]}"

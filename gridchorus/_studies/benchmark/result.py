@@ -29,7 +29,7 @@ class Findings:
 
     @property
     def failed(self) -> bool:
-        """Whether a run raised an error or gave no result. One that diverged is a result like any other."""
+        """Says whether a run raised an error or gave no result. One that diverged has a result."""
         trials = (cases for own in self.runs.values() for cases in own.values())
         return any(run.status == FAILED for cases in trials for run in cases.values())
 
