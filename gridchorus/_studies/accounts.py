@@ -83,7 +83,8 @@ def of_tuning(found: Tuning) -> Iterator[Block]:
     folder, before, front, runs = found.folder, found.before, found.front, len(found.tried)
     if not (best := found.best):
         nearest = min(found.tried, key=lambda one: one.violation)
-        yield f"None of {runs} settings met the expectations. The nearest was {nearest.settings}:"
+        settings = ", ".join(f"{key}={value:.4g}" for key, value in nearest.settings.items())
+        yield f"None of {runs} settings met the expectations. The nearest was {settings}:"
         yield f"  {nearest.problem}\nTable: {folder / 'tried.csv'}"
         return
 

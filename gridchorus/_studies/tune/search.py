@@ -1,12 +1,12 @@
 """Tries settings with Optuna's seeded TPE sampler, and picks the best of them."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import optuna
 from matplotlib.figure import Figure
 
 from gridchorus._errors import InputError
@@ -18,6 +18,11 @@ from gridchorus._studies.ranges import Range, seeded_jobs
 from gridchorus._studies.runner import Job, Runner
 from gridchorus._studies.sweep.table import measure_columns, write_table
 from gridchorus._studies.tasks import Outcome
+
+with warnings.catch_warnings():
+    # In a notebook without ipywidgets, Optuna's progress bar warns as it is imported. It is never shown.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    import optuna
 
 _BATCH = 4
 """This many settings are tried between looks at the results, however many workers there are."""
