@@ -49,6 +49,8 @@ class TransitionSettings:
     """While connected, this flow enters the line at `from`."""
     side: Literal["from", "to"] = "to"
     """The CIGs that hear this agent are at this end of the line."""
+    ratio: Annotated[float, Quantity(minimum=0.1, maximum=10)] = 1.0
+    """This is the line's off-nominal ratio, which the agent cannot measure."""
     open_below: Annotated[float, Quantity("VA", positive=True)] = 1000.0
     close_within: CloseWithin = CloseWithin()
     healthy: Healthy = Healthy()
@@ -114,9 +116,11 @@ class Transition(Law):
         return {"closed": 0.0} if withdraw else {}
 
     def _sides(self, now: Measurement) -> list[tuple[float, float]]:
-        """Returns ω and V on the CIGs' side of the breaker, and then those on the other side."""
-        ends = [(now.omega, now.v), (now.readings["omega_to"], now.readings["v_to"])]
-        return ends[::-1] if self.settings.side == "to" else ends
+        """Returns ω and V on the CIGs' side of the breaker, and then those beyond it, referred to that side."""
+        omega_to, v_to, ratio = now.readings["omega_to"], now.readings["v_to"], self.settings.ratio
+        if self.settings.side == "to":
+            return [(omega_to, v_to), (now.omega, now.v / ratio)]
+        return [(now.omega, now.v), (omega_to, v_to * ratio)]
 
     def _healthy(self, now: Measurement) -> bool:
         (_, (omega, v)), site, band = self._sides(now), self.site, self.settings.healthy
@@ -137,6 +141,10 @@ class Transition(Law):
     @classmethod
     def cycle(cls, settings: TransitionSettings, period: float) -> int:
         return 1
+
+    @classmethod
+    def started(cls, settings: TransitionSettings) -> TransitionSettings:
+        return settings
 
     def needs_run(self, now: Measurement, has_past: bool) -> str | None:
         closed = now.readings["closed"] > 0.5

@@ -110,7 +110,7 @@ def point_table(point: SteadyState) -> Table:
             f"{cig.v:.2f}",
             f"{cig.p / 1e3:z.3f}",
             f"{cig.q / 1e3:z.3f}",
-            f"{100 * cig.loading:.1f}",
+            "no rating" if cig.p and not cig.loading else f"{100 * cig.loading:.1f}",
         ]
         for name, cig in (point.cigs | point.formers).items()
     ]

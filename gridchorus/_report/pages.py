@@ -158,7 +158,7 @@ def _intervals_side_by_side(views: Sequence[View], labels: Sequence[str]) -> Htm
     for label, view in zip(labels, views, strict=True):
         header, rows = interval_table(view.store, _INTERVALS)
         for last, worst in zip(rows[::2], rows[1::2], strict=True):
-            end = float(last[0].removesuffix(" s").rpartition("–")[2])
+            end = float(last[0].partition(" s")[0].rpartition("–")[2])
             pairs.append((end, [[last[0], label, *last[1:]], [worst[0], "", *worst[1:]]]))
     rows = [row for _, pair in sorted(pairs, key=lambda pair: pair[0]) for row in pair]
     return _table([header[0], "Run", *header[1:]], rows, 2, _NO_TRACE)

@@ -185,7 +185,13 @@ def _link_notes(spec: Spec) -> Iterator[Note]:
                 f"no link {way}",
                 f"no link leads {way} {shorten(', '.join(c for c in spec.all_agents if c in lacking), 200)}",
             )
-    groups = parts(spec.all_agents, links.edges)
+    # An agent under a local law, as on a load, is not meant to have links.
+    local = {
+        name
+        for name, agent in spec.agents.items()
+        if not (spec.fields_of(name) or agent.control.declared.needs)
+    } - (senders | receivers)
+    groups = parts([name for name in spec.all_agents if name not in local], links.edges)
     if len(groups) > 1 and any(map(spec.fields_of, spec.all_agents)):
         listing = shorten(" | ".join(", ".join(group) for group in groups), 200)
         yield Note(

@@ -24,7 +24,7 @@ def graph_cautions(spec: Spec, agents: Collection[str], edges: Iterable[Edge]) -
         own = {agent: hears[agent] & group.keys() for agent in group}
         try:
             for text in later_member(law, "cautions")(group, own) if group else ():
-                yield f"the graph does not suit law {name}: {text}"
+                yield f"the graph may not suit law {name}: {text}"
         except Exception as error:
             yield f"law {name} failed to check the graph: {describe(error)}"
 
@@ -40,6 +40,11 @@ def law_notes(spec: Spec) -> Iterator[Note]:
         if later_member(laws[cig.control.law], "uses_cost") and not cig.cost:
             yield Note("no cost", f"{name} has no `cost`, so law {cig.control.law} shares P by the ratings")
             break
+    for name, agent in spec.agents.items():
+        line = spec.grid.lines.get(agent.device[1]) if agent.device else None
+        if line and agent.control.law == "transition" and agent.control.settings.ratio != line.ratio:
+            text = f"{name} would close its breaker between unequal voltages"
+            yield Note("breaker ratio", f"{text}; give its control the line's ratio, {line.ratio:g}")
     balancing = [cig for cig in spec.cigs.values() if cig.control.law == "balancing"]
     if balancing and sum(bool(cig.battery) for cig in balancing) < 2:
         yield Note(

@@ -100,8 +100,14 @@ def _number(kind: type, quantity: Quantity, *, any_unit: bool = False) -> _Schem
     return result
 
 
+def _name(kind: type) -> str:
+    """Returns the name of a class's definition. Two laws may each have a class of the same name."""
+    path = kind.__module__.split(".")
+    return f"{path[-1].lstrip('_')}.{kind.__name__}" if path[0] == "gridchorus_agents" else kind.__name__
+
+
 def _record(kind: type, definitions: _Schema, name: str = "", /, **more: _Schema) -> _Schema:
-    name = name or kind.__name__
+    name = name or _name(kind)
     if name not in definitions:
         properties = {}
         for key, setting in settings_of(kind).items():

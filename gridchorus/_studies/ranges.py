@@ -103,7 +103,7 @@ def _numbers(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, float]]:
         yield path, value
     elif is_dataclass(value):
         for field in fields(value):
-            if field.metadata != DERIVED:
+            if field.metadata != DERIVED or field.name == "further":  # which holds sources and diesels
                 yield from _numbers(getattr(value, field.name), (*path, field.name))
     elif isinstance(value, dict | tuple | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):

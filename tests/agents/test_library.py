@@ -180,7 +180,7 @@ def test_check_says_when_the_graph_does_not_suit_a_law():
     def said(law, links):
         changes = ["--set", f"cig_defaults.control.law={law}", "--set", f"communication.links={links}"]
         done = cli("check", "case1", *changes)
-        return f"does not suit law {law}" in done.stdout + done.stderr
+        return f"may not suit law {law}" in done.stdout + done.stderr
 
     ring = "[cig1, cig2], [cig2, cig3], [cig3, cig4], [cig4, cig1]"
     assert said("wmsr", f"[{ring}]") and not said("dapi", f"[{ring}]")
