@@ -116,7 +116,7 @@ class Transition(Law):
         return {"closed": 0.0} if withdraw else {}
 
     def _sides(self, now: Measurement) -> list[tuple[float, float]]:
-        """Returns ω and V on the CIGs' side of the breaker, and then those beyond it, referred to that side."""
+        """Returns ω and V on the CIGs' side of the breaker, and then the far side's, referred to it."""
         omega_to, v_to, ratio = now.readings["omega_to"], now.readings["v_to"], self.settings.ratio
         if self.settings.side == "to":
             return [(omega_to, v_to), (now.omega, now.v / ratio)]

@@ -1,6 +1,7 @@
 """What a reader should know even of a run that passed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from gridchorus._results.excursions import EXCURSIONS
 from gridchorus._results.outages import outages
@@ -63,6 +64,7 @@ def _troubles(run: Store) -> Iterator[tuple[str, str, list[str]]]:
     silent = [f"{who} {_span(span)}" for who, span in outages(events)]
     yield "outage", "outages that the scenario does not have: no word from ", silent
     yield "tripped", "", [f"{describe(one)} at {one['at']:g} s" for one in events if one["do"] == "tripped"]
+    yield "not closed", "", _failed_closes(events)
     joined = [
         f"{describe(event)} at {event['at']:g} s, {abs(event['angle_deg']):.3g} degrees apart"
         for event in events
@@ -82,6 +84,21 @@ def _troubles(run: Store) -> Iterator[tuple[str, str, list[str]]]:
                 "a bus voltage left its band: ",
                 [f"it was {with_unit(error, '%', '.3g')} off nominal"],
             )
+
+
+def _failed_closes(events: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Describes each close that a relay refused, or that was still waiting when the run ended."""
+    refused, waiting = [], {}
+    for event in events:
+        device = event.get("line"), event.get("diesel")
+        if event["do"] == "close_waiting":
+            name = device[0] or device[1]
+            waiting[device] = f"{name} waited to close from {event['at']:g} s to the end"
+        elif event["do"] != "set_diesel" and not event.get("relay"):
+            waiting.pop(device, None)
+        if event["do"] == "close_refused":
+            refused.append(f"at {event['at']:g} s {describe(event)}")
+    return [*refused, *waiting.values()]
 
 
 def _largest(

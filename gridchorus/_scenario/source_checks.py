@@ -7,6 +7,7 @@ from dataclasses import replace
 from gridchorus._scenario.event_checks import event_findings, profile_findings
 from gridchorus._scenario.model import Cig, Spec
 from gridchorus_agents.registry import later_member
+from gridchorus_plant.devices.diesel import Diesel
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.islands import fixed_frequencies, frequency_conflict
 from gridchorus_plant.solver.nodal import fed_buses
@@ -40,12 +41,16 @@ def source_findings(spec: Spec) -> Findings:
 
 
 def source_notes(spec: Spec) -> Iterator[Note]:
-    """Warns of laws that restore the nominal frequency on an island where a source imposes its own."""
+    """Warns of laws and governors that restore the nominal frequency where a source imposes its own."""
     grid, named = spec.grid, spec.initial_state().devices
     devices = {(section, name): one for section in named for name, one in named[section].items()}
     sources = [devices[key].bus_name for key in fixed_frequencies(devices, grid)]
     if not (tied := sources and fed_buses(devices.values(), sources)):
         return
+    for (_, name), one in devices.items():
+        if isinstance(one, Diesel) and one.bus in tied and one.governor.droop == 0:
+            text = f"the governor of {name} is isochronous, so a main grid that is off nominal drives it"
+            yield Note("isochronous", f"{text} to a limit of its engine; give it a droop")
     laws = spec.laws()
     for name, agent in spec.all_agents.items():
         device = agent if isinstance(agent, Cig) else agent.device and devices[agent.device]

@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import pytest
 from click.testing import CliRunner
@@ -16,6 +16,7 @@ from gridchorus._errors import InputError
 from gridchorus._scenario import Spec, dump_spec, limits, load_spec, shipped
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.portable import with_local_files
+from gridchorus._scenario.schema import _record
 from gridchorus._scenario.shapes import Shape, keys_within
 from gridchorus_agents.registry import SHIPPED, find_law
 from gridchorus_plant.events import EVENT_TYPES
@@ -99,6 +100,15 @@ def test_a_copy_brings_its_law_and_table_and_spares_edited_ones(tmp_path):
         assert edited.read_bytes() == (ROOT / "scenarios" / edited.name).read_bytes()
     with pytest.raises(InputError, match="another name"):
         run("scenarios", "radio", str(law), "--force")
+
+
+def test_the_schema_keeps_apart_two_laws_classes_of_one_name():
+    definitions = {}
+    for law in ("one", "two"):
+        gains = make_dataclass("Gains", [(law, bool, False)])
+        gains.__module__ = f"gridchorus_agents.{law}"
+        _record(gains, definitions)
+    assert [list(one["properties"]) for one in definitions.values()] == [["one"], ["two"]]
 
 
 def test_the_published_schema_is_current():

@@ -11,13 +11,13 @@ SHORT = {"start": "steady", "duration": 0.2, "events": [], "expect": []}
 
 
 def test_connected_runs_are_compared_in_order_of_time(tmp_path):
-    for name, time in (("late", 0.15), ("early", 0.05)):
+    for name, time in (("late", 2), ("early", 1)):
         events = [event(time, "load_off", load="load1")]
-        run = Scenario("islanding").changed(SHORT | {"events": events})
+        run = Scenario("islanding").changed(SHORT | {"events": events, "duration": 3})
         assert not run.run(tmp_path / name, transport="memory").summary["notes"]
     cli("compare", tmp_path / "late", tmp_path / "early", "--out", tmp_path / "both.html")
     page = (tmp_path / "both.html").read_text()
-    assert page.index(">0–0.05 s, connected") < page.index(">0–0.15 s, connected")
+    assert page.index(">0–1 s, connected") < page.index(">0–2 s, connected")
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,30 @@ def test_transition_matches_the_voltages_across_a_ratio(side, ends):
 def test_check_notes_a_ratio_that_transition_was_not_told():
     done = cli("check", "islanding", "--set", "grid.lines.pcc.ratio=1.05")
     assert "give its control the line's ratio, 1.05" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("sync", "later", "words"),
+    [
+        ({}, [], None),
+        ({"angle": 1e-9}, [], "pcc waited to close from 0.1 s to the end"),
+        ({"angle": 1e-9}, [event(0.15, "close_line", line="pcc")], "pcc waited to close"),
+        ({"angle": 1e-9}, [event(0.15, "open_line", line="pcc")], None),
+        ({"angle": 1e-9, "wait": 0.05}, [], "pcc refused to close"),
+    ],
+)
+def test_a_close_that_was_never_made_is_noted(sync, later, words, tmp_path):
+    events = [event(0.05, "open_line", line="pcc"), event(0.1, "close_line", line="pcc"), *later]
+    changes = SHORT | {"duration": 0.4, "events": events} | ({"grid.lines.pcc.sync": sync} if sync else {})
+    (tmp_path / "s.yaml").write_text(Scenario("islanding").changed(changes).to_yaml())
+    said = cli("run", tmp_path / "s.yaml", "--transport", "memory", "--out", tmp_path / "run").stdout
+    assert words in said if words else "to close" not in said
+
+
+def test_check_warns_of_an_isochronous_diesel_on_the_main_grid():
+    def said(scenario, droop):
+        diesel = f"grid.diesels.dg={{bus: bus2, rating: 1e5, governor: {{droop: {droop}}}}}"
+        done = cli("check", scenario, "--set", diesel)
+        return "isochronous" in done.stdout + done.stderr
+
+    assert said("islanding", 0) and not said("islanding", 0.05) and not said("case1", 0)
