@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from external import script, write_scenario
-from gridchorus import Scenario
+from gridchorus import InputError, Scenario
 from processes import alive, launched
 from support import wait_for
 
@@ -23,6 +23,7 @@ SLIPS = {
     "os.write(1, b'{}\\n{}\\n'); continue": "without being asked",
     "answer['v'] = float('nan')": "NaN or infinity",
     "os.write(1, b'{\"v\": 1e999}\\n'); continue": "NaN or infinity",
+    "answer['v'] = 10**400": "NaN or infinity",
     "answer['v'] = None": "NaN or infinity",
     "answer['v'] = '400'": "must be a number",
     "answer['omgea'] = 1": "did you mean 'omega'",
@@ -57,6 +58,21 @@ def test_each_slip_is_told(tmp_path, simulate, slip):
     assert all(part in message for part in ("agent cig2", f"tick {tick}", SLIPS[slip], "oh no")), message
     assert len(message) < 900
     assert sys.platform != "linux" or not daemons(tmp_path)
+
+
+def test_a_file_outside_its_folder_does_not_swap_the_script(tmp_path):
+    (own := tmp_path / "own").mkdir()
+    for file in (own / "law.py", tmp_path / "law.py", tmp_path / "gains.csv"):
+        file.touch()
+    control = {
+        "law": "program",
+        "folder": str(own),
+        "command": ["python3", "law.py"],
+        "files": ["../gains.csv"],
+    }
+    control["primary"] = {"kind": "p_omega", "droop": 1e-4, "voltage_droop": 1e-3, "cutoff": 30}
+    with pytest.raises(InputError, match=r"gains\.csv lies outside"):
+        Scenario("case1").changed({"cig_defaults.control": control})
 
 
 def test_over_mqtt_the_agent_tells_of_a_hang_before_the_plant_gives_up(tmp_path, simulate):

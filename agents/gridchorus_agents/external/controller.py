@@ -202,5 +202,7 @@ def _numbers(values: object, where: str) -> Values:
         if type(value) is not float:
             if not isinstance(value, int):
                 raise Breach(f"{name!r} in `{where}` must be a number, and is {quoted(_encode(value))}")
+            if abs(value) > sys.float_info.max:
+                raise Breach(f"it produced NaN or infinity: {name!r} in `{where}` is too large")
             values[name] = float(value)
     return values

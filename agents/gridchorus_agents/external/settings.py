@@ -142,8 +142,12 @@ class ProgramSettings(ExternalSettings):
         folder = Path(os.path.normpath(base.absolute() / self.folder))
         paths = [Path(os.path.normpath(folder / name)) for name in self.files]
         if not all(path.is_relative_to(folder) for path in paths):
-            folder = Path(os.path.commonpath([path.parent for path in paths]))
-        return replace(self, folder=str(folder), files=tuple(str(path.relative_to(folder)) for path in paths))
+            common = Path(os.path.commonpath([path.parent for path in paths]))
+            unlisted = (word for word in self._code() if not any(map((common / word).is_relative_to, paths)))
+            # Starting elsewhere would lose such a script, or run another of the same name.
+            if not any(_is_file(folder, word) for word in unlisted if not word.startswith("/")):
+                folder = common
+        return replace(self, folder=str(folder), files=tuple(os.path.relpath(path, folder) for path in paths))
 
     def own_files(self) -> tuple[str, ...]:
         named = (os.path.normpath(word) for word in self._code() if _is_file(Path(self.folder), word))
@@ -172,6 +176,8 @@ class ProgramSettings(ExternalSettings):
                 "files",
                 "this names the whole folder, runs included; list the program's files or subfolders",
             )
+        elif outside := [name for name in self.files if ".." in Path(name).parts]:
+            yield "files", _outside(outside[0], folder)
         elif lost := [path for path in self.every_file().values() if not _is_file(folder, str(path))]:
             yield "files", f"there is no file {lost[0]} to read; build it, or correct the path"
         elif not (self.command and self.command[0]) or any("\0" in word for word in self.command):
@@ -196,11 +202,15 @@ class ProgramSettings(ExternalSettings):
                 yield f"{first} is not executable; run chmod +x on it, or put its interpreter first"
         for word in self._code():
             if os.path.normpath(word).startswith("../") and _is_file(folder, word):
-                yield f"{word} lies outside {folder}, so it cannot travel; set `folder` to one that holds it"
+                yield _outside(word, folder)
 
 
 class Program(ExternalLaw):
     Settings = ProgramSettings
+
+
+def _outside(name: str, folder: Path) -> str:
+    return f"{name} lies outside {folder}, so it cannot travel; set `folder` to one that holds it"
 
 
 def _is_file(folder: Path, name: str) -> bool:
