@@ -125,8 +125,10 @@ class Trial(NamedTuple):
         yield Case("jamming", "", (bursts | {"do": "set_link", "loss": 1.0},))
         yield Case("partition", "", (span | {"do": "partition", "groups": [half]},))
         for field, lie in lies.items():
-            false = {"sender": self.victim, "field": field, "add": lie if self.seed % 2 else -lie}
-            yield Case(LIAR, f"in {field}", (span | {"do": "tamper"} | false,))
+            # One sign offsets the load step, so by itself it would flatter a law that believes it.
+            for way, add in (("too high", lie), ("too low", -lie)):
+                false = {"sender": self.victim, "field": field, "add": add}
+                yield Case(LIAR, f"in {field}, {way}", (span | {"do": "tamper"} | false,))
 
     def lasting(self) -> dict[str, dict[float, Case]]:
         """Returns the cases in which a `delay` or a `loss` never ends, from the mildest.
