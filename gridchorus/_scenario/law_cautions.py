@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import msgspec
 
+from gridchorus._scenario.cost_checks import cost_notes
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import describe, find_law, later_member
 from gridchorus_plant.agent_events import SetControl
@@ -45,6 +46,7 @@ def law_notes(spec: Spec) -> Iterator[Note]:
         if line and agent.control.law == "transition" and agent.control.settings.ratio != line.ratio:
             text = f"{name} would close its breaker between unequal voltages"
             yield Note("breaker ratio", f"{text}; give its control the line's ratio, {line.ratio:g}")
+    yield from cost_notes(spec)
     balancing = [cig for cig in spec.cigs.values() if cig.control.law == "balancing"]
     if balancing and sum(bool(cig.battery) for cig in balancing) < 2:
         yield Note(

@@ -114,6 +114,12 @@ def test_a_cost_metric_needs_a_cost():
         by_name("case1", "dapi", expect=[{"metric": "excess_cost", "max": "1 %"}])
 
 
+def test_a_cost_metric_says_which_units_it_leaves_out():
+    changes = {"cigs.cig1.cost": {"a": 0.01, "b": 1}, "expect": [{"metric": "excess_cost", "max": "1 %"}]}
+    run = by_name("case1", "dapi", duration=0.1, events=[]).changed(changes).simulate()
+    assert any("no `cost` for cig2 and 2 more" in note for note in run.summary["notes"])
+
+
 @pytest.mark.soak
 def test_dispatch_includes_a_diesel():
     diesel = {"bus": "bus2", "rating": "100 kVA", "p": "20 kW", "cost": {"a": 0.005, "b": 1.3}}
