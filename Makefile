@@ -14,7 +14,7 @@ test: .venv/test
 	@$(MAKE) --silent mosquitto
 	$(BIN)/pytest -n 3 --dist loadfile -m "not soak and not realtime" --ignore-glob "*/test_compose*"
 	$(BIN)/pytest -m "realtime and not soak" --ignore-glob "*/test_compose*"
-	$(BIN)/pytest tests/deploy/test_compose*.py
+	$(BIN)/pytest tests/*/test_compose*.py
 
 lint: .venv/test
 	$(BIN)/ruff check .

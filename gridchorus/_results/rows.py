@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Rows:
         self.on = self.island > 0
         weights = [(one.rating, one.p_share, one.q_share) for one in setup.formers.values()]
         self.rating, self.p_share, self.q_share = np.array(weights).T
+        self._steered = np.array([one.agent is not None for one in setup.formers.values()])
         self.current = np.hypot(self.p, self.q) / self.rating / np.maximum(self.v / self.grid.voltage, 1e-9)
         """The current is a part of the rated one, which carries the rated power at nominal voltage."""
         fixed = (
@@ -54,6 +55,12 @@ class Rows:
         costs = [one.cost for one in setup.formers.values()]
         self._costed = np.array([cost is not None for cost in costs])
         self._costs = Costs([cost for cost in costs if cost], self.rating[self._costed])
+
+    def sharing(self) -> Self:
+        """Returns the rows without grid formers that have no agent, while one with an agent is on."""
+        part, steered = copy.copy(self), self.on & self._steered
+        part.on = np.where(steered.any(axis=1, keepdims=True), steered, self.on)
+        return part
 
     def total_cost(self) -> Floats:
         return self._costs.total(self.p[:, self._costed], self.island[:, self._costed])

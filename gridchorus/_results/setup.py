@@ -85,13 +85,6 @@ class Setup:
             p, q = (agents[agent].p_share, agents[agent].q_share) if agent else (None, None)
             cost = getattr(self.cigs[name] if section == "cigs" else devices[section][name], "cost", None)
             found[name] = Former(rating, rating if p is None else p, rating if q is None else q, agent, cost)
-        # A law's weights have any unit, so those of a device with no law are scaled to its part by rating.
-        if steered := [one for one in found.values() if one.agent and one.rating > 0]:
-            total = sum(one.rating for one in steered)
-            p, q = sum(one.p_share for one in steered) / total, sum(one.q_share for one in steered) / total
-            for name, one in found.items():
-                if not one.agent:
-                    found[name] = one._replace(p_share=p * one.rating, q_share=q * one.rating)
         return found
 
     def bus_of(self, agent: str) -> str | None:

@@ -83,6 +83,7 @@ def q_sharing_error(rows: Any) -> Any:
 
 
 def _sharing_error(rows: Any, power: Any, weight: Any) -> Any:
+    rows = rows.sharing()
     least = _SHARING_FLOOR * rows.mean(rows.rating / weight)
     return rows.spread(power / weight) / abs(rows.mean(power / weight)).clip(min=least)
 

@@ -76,7 +76,8 @@ def test_summary_has_the_settled_intervals(runs):
 
 def test_time_above_rating_is_counted(runs):
     run = runs["case3"]
-    over = (np.hypot(run.trace["cig3.p_w"], run.trace["cig3.q_var"]) > 45000).sum() * 0.025
+    power, volts = np.hypot(run.trace["cig3.p_w"], run.trace["cig3.q_var"]), run.trace["cig3.v_v"]
+    over = (power > 45000 * np.minimum(volts / 400, 1)).sum() * 0.025  # its power or its current
     assert over > 20
     assert run.summary["metrics"]["cigs"]["cig3"]["above_rating_s"] == pytest.approx(over)
     assert run.summary["metrics"]["cigs"]["cig2"]["above_rating_s"] == 0

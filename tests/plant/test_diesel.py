@@ -321,3 +321,10 @@ def test_a_law_whose_ramp_is_not_over_does_not_overshoot_after_synchronising(alo
     control = {"law": "pfqv", "ramp": 4, "p_droop": "5 %", "voltage": {"start": 20}}
     changes = {"grid.sources.main": SOURCE, "agents.dg": {"diesel": "dg", "control": control}, "duration": 6}
     assert alone.changed(changes).simulate().summary["peaks"]["dg"]["peak_v"] < 1.01 * V
+
+
+def test_a_diesel_at_a_set_power_takes_no_part_in_the_cigs_sharing():
+    changes = {"start": "steady", "duration": 1, "events": [], "expect": [], "agents": None}
+    run = Scenario("diesel_pv").changed(changes).simulate()
+    assert run.trace["dg.p_w"][-1] > 10 * abs(run.trace["cig1.p_w"][-1])
+    assert run.metrics["p_sharing_error"][-1] < 1e-6
