@@ -13,7 +13,10 @@ def seconds(text: str) -> float:
     from gridchorus._scenario.scalars import number
     from gridchorus_wire.units import Quantity
 
-    return number(str(text), Quantity("s"))
+    try:
+        return number(str(text), Quantity("s"))
+    except ValueError as error:  # click 8.2 would show the value alone
+        raise click.BadParameter(str(error)) from None
 
 
 _STUDY_FOLDER = "The study's folder; an earlier study there is resumed.  [default: a new one under runs/]"

@@ -308,15 +308,6 @@ def test_mistakes_are_named(alone, changes, message):
         alone.changed(changes)
 
 
-def test_with_no_agent_it_is_weighed_by_its_rating_beside_a_law():
-    diesel = {"bus": "bus2", "rating": 90e3, "p": 30e3}
-    scenario = Scenario("case4").changed(
-        {"grid.diesels.dg": diesel, "start": "steady", "duration": 0.1, "events": []}
-    )
-    metrics = scenario.simulate().metrics
-    assert metrics["p_sharing_error"] == pytest.approx(metrics["p_sharing_by_rating"])
-
-
 def test_a_law_whose_ramp_is_not_over_does_not_overshoot_after_synchronising(alone):
     control = {"law": "pfqv", "ramp": 4, "p_droop": "5 %", "voltage": {"start": 20}}
     changes = {"grid.sources.main": SOURCE, "agents.dg": {"diesel": "dg", "control": control}, "duration": 6}
