@@ -10,7 +10,7 @@ from gridchorus._analysis import inference
 from gridchorus._analysis.closed_loop import ClosedLoop, Point
 from gridchorus._analysis.conditions import Conditions
 from gridchorus._analysis.smoothness import require_fixed_states
-from gridchorus._scenario.law_cautions import graph_cautions
+from gridchorus._scenario.checks.law_cautions import graph_cautions
 from gridchorus_plant.solver.matrices import Array
 
 _SAME, _SHIFT = 1e-6, 1e-3

@@ -1,6 +1,6 @@
 """Reads, checks and writes scenarios. Bad input raises `InputError`, with place, cause and remedy."""
 
-from gridchorus._scenario.cautions import notes
+from gridchorus._scenario.checks.cautions import notes
 from gridchorus._scenario.dump import dump_spec
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.resolve import check_event

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from gridchorus._scenario.agent_checks import changed_mistakes
-from gridchorus._scenario.event_checks import findings_at_end
+from gridchorus._scenario.checks.agents import changed_mistakes
+from gridchorus._scenario.checks.events import findings_at_end
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.resolve import check_event, read_event
 from gridchorus_plant.agent_events import SetControl

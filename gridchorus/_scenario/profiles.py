@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from gridchorus._scenario import limits, scalars
-from gridchorus._scenario.csv_format import CsvFormat
-from gridchorus._scenario.csv_series import Column, read_column
+from gridchorus._scenario.csv_files.format import CsvFormat
+from gridchorus._scenario.csv_files.series import Column, read_column
 from gridchorus._scenario.shapes import DERIVED, settings_of
 from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.state import Key

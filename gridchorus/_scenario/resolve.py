@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, Literal, Union
 
 from gridchorus._scenario import layers, limits
-from gridchorus._scenario.agent_checks import set_control_findings
 from gridchorus._scenario.agent_reading import (
     located,
     read_agent,
@@ -17,7 +16,9 @@ from gridchorus._scenario.agent_reading import (
     read_external_changes,
     read_grid,
 )
-from gridchorus._scenario.checks import findings
+from gridchorus._scenario.checks.agents import set_control_findings
+from gridchorus._scenario.checks.events import event_findings
+from gridchorus._scenario.checks.findings import findings
 from gridchorus._scenario.control_defaults import (
     PROVISIONAL,
     bases_of,
@@ -27,7 +28,6 @@ from gridchorus._scenario.control_defaults import (
     takes_defaults,
     without_former_gains,
 )
-from gridchorus._scenario.event_checks import event_findings
 from gridchorus._scenario.expectations import Expectation, Measure, definition_of, measure_unit
 from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.metrics import METRICS

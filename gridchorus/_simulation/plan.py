@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 from gridchorus._errors import InputError
-from gridchorus._scenario.cautions import run_notes
+from gridchorus._scenario.checks.cautions import run_notes
 from gridchorus._scenario.model import Cig, Spec
 from gridchorus_agents import Site
 from gridchorus_agents.controller import AgentConfig

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 from gridchorus import InputError, Scenario
-from gridchorus._scenario.expectation_checks import trace_columns
+from gridchorus._scenario.checks.expectations import trace_columns
 from gridchorus._scenario.source import load_spec
 from grids import case
 from support import event

@@ -11,7 +11,7 @@ import pytest
 import docs
 from gridchorus import InputError, Run, Scenario
 from gridchorus._results.summary import Checked
-from gridchorus._scenario.event_checks import event_findings
+from gridchorus._scenario.checks.events import event_findings
 from gridchorus._studies.runner import Options
 from gridchorus._studies.stress.faults import Fault, Space
 from gridchorus._studies.stress.search import search

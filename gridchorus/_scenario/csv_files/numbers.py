@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gridchorus._scenario import scalars
-from gridchorus._scenario.csv_table import Table
+from gridchorus._scenario.csv_files.table import Table
 from gridchorus_wire.mistakes import quote
 from gridchorus_wire.units import Quantity
 

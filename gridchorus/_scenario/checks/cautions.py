@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from gridchorus._scenario.law_cautions import law_notes
+from gridchorus._scenario.checks.law_cautions import law_notes
+from gridchorus._scenario.checks.sources import source_notes
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
-from gridchorus._scenario.source_checks import source_notes
 from gridchorus_agents.external.settings import ExternalSettings
 from gridchorus_agents.registry import SHIPPED
 from gridchorus_plant.controls import KINDS

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridchorus._scenario.csv_format import CsvFormat
-from gridchorus._scenario.csv_numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
-from gridchorus._scenario.csv_table import NO_VALUE, Table, read_table
-from gridchorus._scenario.csv_times import TimeReader, Times, usual_step
+from gridchorus._scenario.csv_files.format import CsvFormat
+from gridchorus._scenario.csv_files.numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
+from gridchorus._scenario.csv_files.table import NO_VALUE, Table, read_table
+from gridchorus._scenario.csv_files.times import TimeReader, Times, usual_step
 from gridchorus_wire.mistakes import quote, unknown
 from gridchorus_wire.units import Quantity
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
+from gridchorus._scenario.checks.primary import primary_mistakes
 from gridchorus._scenario.model import Agent, Spec
-from gridchorus._scenario.primary_checks import primary_mistakes
 from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents import Law
 from gridchorus_agents.external.settings import ExternalSettings, Mistakes

@@ -10,19 +10,19 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from gridchorus._scenario import limits
-from gridchorus._scenario.agent_checks import (
+from gridchorus._scenario.checks.agents import (
     device_findings,
     law_findings,
     neighbour_findings,
     placement_findings,
 )
-from gridchorus._scenario.cost_checks import cost_findings
-from gridchorus._scenario.event_checks import event_findings, link_findings, profile_findings
-from gridchorus._scenario.expectation_checks import expectation_findings, measure_findings, stress_findings
+from gridchorus._scenario.checks.costs import cost_findings
+from gridchorus._scenario.checks.events import event_findings, link_findings, profile_findings
+from gridchorus._scenario.checks.expectations import expectation_findings, measure_findings, stress_findings
+from gridchorus._scenario.checks.primary import too_fast
+from gridchorus._scenario.checks.sources import source_findings
 from gridchorus._scenario.model import Spec
-from gridchorus._scenario.primary_checks import too_fast
 from gridchorus._scenario.reader import Unreadable
-from gridchorus._scenario.source_checks import source_findings
 from gridchorus_agents import Law
 from gridchorus_wire.graphs import parts
 from gridchorus_wire.mistakes import Finding, KeyPath, below, quote, unknown

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from gridchorus._scenario.csv_format import CsvFormat
-from gridchorus._scenario.csv_numbers import Cell
+from gridchorus._scenario.csv_files.format import CsvFormat
+from gridchorus._scenario.csv_files.numbers import Cell
 from gridchorus_wire.mistakes import quote
 
 _SECOND = timedelta(seconds=1)

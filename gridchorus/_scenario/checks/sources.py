@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gridchorus._scenario.event_checks import event_findings, profile_findings
+from gridchorus._scenario.checks.events import event_findings, profile_findings
 from gridchorus._scenario.model import Cig, Spec
 from gridchorus_agents.registry import later_member
 from gridchorus_plant.devices.diesel import Diesel

@@ -13,10 +13,10 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridchorus._scenario.csv_dates import read_dates
-from gridchorus._scenario.csv_format import CsvFormat
-from gridchorus._scenario.csv_numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
-from gridchorus._scenario.csv_table import Row, Table
+from gridchorus._scenario.csv_files.dates import read_dates
+from gridchorus._scenario.csv_files.format import CsvFormat
+from gridchorus._scenario.csv_files.numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
+from gridchorus._scenario.csv_files.table import Row, Table
 from gridchorus_wire.mistakes import quote
 from gridchorus_wire.units import Quantity
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import msgspec
 
-from gridchorus._scenario.cost_checks import cost_notes
+from gridchorus._scenario.checks.costs import cost_notes
 from gridchorus._scenario.model import Spec
 from gridchorus_agents.registry import describe, find_law, later_member
 from gridchorus_plant.agent_events import SetControl

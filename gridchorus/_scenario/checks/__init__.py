@@ -1,0 +1,1 @@
+"""What is wrong with a scenario that has been read, and what is allowed but worth knowing."""
