@@ -7,6 +7,7 @@ and silence counts only once a later message has come the same way.
 import time
 from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack
+from functools import partial
 
 import msgspec
 
@@ -24,6 +25,7 @@ from gridchorus_wire.topics import Topics
 
 PATIENCE = 30.0
 """After this many seconds in which nothing arrives, what is still due counts as missing."""
+_WAVES = b"first", b"second", b"third"
 
 
 def check_access(choice: str, config: LinksConfig) -> Finding:
@@ -78,7 +80,7 @@ class _Probe:
                     forged += 1
         # The first wave shows that the broker is past the forgeries, so the second comes after them on each
         # topic. The third comes after whatever the second leaked.
-        for wave in (b"first", b"second", b"third"):
+        for wave in _WAVES:
             for topic, (writer, _) in routes.items():
                 self._clients[writer].publish(topic, wave)
             self._await_wave(wave)
@@ -106,8 +108,6 @@ class _Probe:
         cut = {"at": 0.0, "do": "cut_link", "link": first}
         rounds = [(edges, []), (edges - {first, first[::-1]}, [cut])]
         for tick, (up, events) in enumerate(rounds):
-            for heard in self._heard.values():
-                heard.clear()
             self._clients["plant"].publish(topics.round, Round(run, tick, [], 0, events, False))
             for n, name in enumerate(names):
                 each = {other: {"from": float(n), "to": float(k)} for k, other in enumerate(names)}
@@ -115,9 +115,9 @@ class _Probe:
                 self._clients[agent_user(name)].publish(
                     topics.agent(name, "outbox"), msgspec.msgpack.encode(outbox)
                 )
-            self._await(lambda: (f"{name}'s inbox" for name in names if not self._inboxes(name)))
+            self._await(partial(self._lacking_inboxes, tick))
             for k, name in enumerate(names):
-                got = [(m.sender, m.values) for inbox in self._inboxes(name) for m in inbox.messages]
+                got = [(m.sender, m.values) for inbox in self._inboxes(name, tick) for m in inbox.messages]
                 due = [
                     (a, {"from": float(n), "to": float(k)}) for n, a in enumerate(names) if (a, name) in up
                 ]
@@ -159,15 +159,21 @@ class _Probe:
             run=self._broker.run, clock="virtual", broker=self._broker.access("links"), config=config
         )
         child.give(encode_config(participant))
-        heard = self._heard["plant"]
-        heard.clear()
-        self._await(lambda: () if self._topics.links_hello in dict(heard) else ["the link emulator's hello"])
+        self._await(
+            lambda: () if self._messages("plant", self._topics.links_hello) else ["the link emulator's hello"]
+        )
 
-    def _inboxes(self, name: str) -> list[Inbox]:
-        own, run = self._topics.agent(name, "inbox"), self._broker.run
-        return [
-            decode(Inbox, payload, run) for topic, payload in self._heard[agent_user(name)] if topic == own
-        ]
+    def _messages(self, user: str, topic: str) -> list[bytes]:
+        """Returns what a user has heard on a topic, without the probes, of which copies may come late."""
+        heard = (payload for where, payload in self._heard[user] if where == topic)
+        return [payload for payload in heard if payload not in _WAVES and not payload.startswith(b"forged")]
+
+    def _inboxes(self, name: str, tick: int) -> list[Inbox]:
+        heard = self._messages(agent_user(name), self._topics.agent(name, "inbox"))
+        return [inbox for one in heard if (inbox := decode(Inbox, one, self._broker.run)).tick == tick]
+
+    def _lacking_inboxes(self, tick: int) -> list[str]:
+        return [f"{name}'s inbox" for name in self._names if not self._inboxes(name, tick)]
 
     def _await_wave(self, wave: bytes) -> None:
         self._await(
