@@ -9,11 +9,13 @@ demo: .venv/plain
 	@$(MAKE) --silent mosquitto
 	$(BIN)/gridchorus run case1
 
+CHOSEN = not soak$(if $(ALL),, and not slow)
+
 # Tests that keep real time, or that need Docker, get the machine to themselves.
 test: .venv/test
 	@$(MAKE) --silent mosquitto
-	$(BIN)/pytest -n 3 --dist loadfile -m "not soak and not realtime" --ignore-glob "*/test_compose*"
-	$(BIN)/pytest -m "realtime and not soak" --ignore-glob "*/test_compose*"
+	$(BIN)/pytest -n 3 --dist loadfile -m "$(CHOSEN) and not realtime" --ignore-glob "*/test_compose*"
+	$(BIN)/pytest -m "$(CHOSEN) and realtime" --ignore-glob "*/test_compose*"
 	$(BIN)/pytest tests/*/test_compose*.py
 
 lint: .venv/test

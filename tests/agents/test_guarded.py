@@ -99,6 +99,7 @@ QUICK = ("star", "charging", "cigre_lv", 3)
         for seed in range(5)
     ],
 )
+@pytest.mark.slow
 def test_a_lie_alone_or_with_a_split_or_dead_agents(grid, seed):
     run, rng = settled(grid), random.Random(f"{grid} {seed}")
     lie, other = rng.choice(FIELDS), rng.choice(["split", "dead"])

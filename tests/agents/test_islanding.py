@@ -93,6 +93,7 @@ def test_two_microgrids_trade_and_ride_through_the_loss_of_their_tie(links):
     assert run.summary["passed"] and within_ratings(run)
 
 
+@pytest.mark.slow
 def test_the_analysis_follows_the_breaker():
     scenario = Scenario("islanding").changed({"grid.sources.utility.frequency": 50.1})
     trace, island = scenario.simulate(), scenario.steady(27)

@@ -44,6 +44,7 @@ def assert_aims_met(scenario):
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.slow
 def test_a_law_works_by_name_at_medium_voltage_with_unequal_ratings_and_a_slow_period(law):
     scenario = by_name(24, law, complete=law == "wmsr", duration=20, communication__period=0.05)
     assert scenario._spec.grid.voltage > 1000
@@ -128,6 +129,7 @@ def test_a_silent_neighbour_is_dropped_and_a_restart_makes_no_bump(law):
 
 
 @pytest.mark.parametrize("law", ["dapi", "leaky", "dispatch", "balancing", "guarded"])
+@pytest.mark.slow
 def test_a_smooth_law_is_stable_and_starts_steady(law):
     scenario = by_name("case1", law, duration=1, start="steady")
     assert scenario.modes().stable

@@ -74,6 +74,7 @@ def test_partition_then_leaving_and_joining(simulate, law, graph, seed):
 
 
 @every_case
+@pytest.mark.slow
 def test_each_agent_dies_and_returns(simulate, law, graph, seed):
     starts = range(10, 10 + 20 * (5 if graph == "mesh" else 4), 20)
     events = []

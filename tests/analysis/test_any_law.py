@@ -121,6 +121,7 @@ def scenario(changes, name="case4"):
     return Source.read(name).changed({"events": [], "expect": [], "duration": 12} | changes).resolve()
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_shipped_law_or_primary_control_gets_the_same_answers(file):
     shipped = scenario({})
     for own in ({CONTROL + "law": f"{file}:Same"}, {"cig_defaults.primary": {"kind": f"{file}:Spare"}}):
@@ -157,6 +158,7 @@ def test_a_law_that_keeps_time_in_its_own_way_is_followed_or_refused(file):
         steady_state(scenario({CONTROL + "law": f"{file}:Stamped"}))
 
 
+@pytest.mark.slow
 def test_a_law_with_limits_gets_the_answers_of_one_without():
     plain, limited = (scenario({CONTROL + "law": law}, "case1") for law in ("resilient", "guarded"))
     assert modes(limited).eigenvalues[:10] == pytest.approx(modes(plain).eigenvalues[:10], rel=1e-4)

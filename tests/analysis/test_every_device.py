@@ -49,6 +49,7 @@ def voltages(simulation, ticks):
 
 
 @pytest.mark.parametrize(("name", "changes"), CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_a_run_ends_at_the_point_starts_flat_on_it_and_follows_the_state_matrix(name, changes):
     spec = scenario(name, changes | {"duration": 30})
     point = steady_state(spec)
@@ -121,6 +122,7 @@ def test_what_the_model_leaves_out_is_named():
         assert found.stable is None and word in found.notes[0]
 
 
+@pytest.mark.slow
 def test_a_step_that_hides_an_instability_changes_no_verdict_and_the_run_says_so(simulate):
     changes = {f"cigs.cig{n}.voltage_loop.ki": 1260 for n in (1, 2, 3, 4)} | {
         "duration": 0.1,

@@ -79,6 +79,7 @@ def ringing(name, changes, duration, folder):
         ({KI: 6, "communication.period": 0.005}, True),
     ],
 )
+@pytest.mark.slow
 def test_the_verdict_on_case_3_is_that_of_a_run_from_a_dead_grid(changes, stable, tmp_path):
     run = simulate("case3", changes | {"duration": 34, "expect": []}, tmp_path)
     calm = run.status == "completed" and np.ptp(run.trace["cig4.v_v"][-20:]) < 0.01

@@ -84,6 +84,7 @@ def test_halfway_up_the_ramp_one_cig_feeds_one_load_as_by_hand():
     ],
     ids=["off-nominal", "droop", "lossy-pfqv", "linked-islands", "islands", "trip", "shares", "partly-exact"],
 )
+@pytest.mark.slow
 def test_agrees_with_a_long_run(name, changes, tmp_path):
     changes = {"events": [], "expect": [], "duration": 45, "grid.step": 1e-3} | changes
     run, point = simulate(name, changes, tmp_path), solve(name, 45, changes)
@@ -114,6 +115,7 @@ def test_agrees_with_a_long_run(name, changes, tmp_path):
         ("case4", {"events": [RESTART], CONTROL + "voltage.start": 40}, "law of cig2 keeps"),
     ],
 )
+@pytest.mark.slow
 def test_says_why_it_cannot_know(name, changes, cause):
     with pytest.raises(InputError, match=cause):
         solve(name, 30, changes)
@@ -161,6 +163,7 @@ def test_an_event_counts_from_its_own_time():
         ("case3", {TRIGGER: 0.05}),
     ],
 )
+@pytest.mark.slow
 def test_a_steady_start_stays_flat_at_the_operating_point(name, changes, tmp_path):
     changes = {"start": "steady", "duration": 2, "events": [], "expect": []} | changes
     run, point = simulate(name, changes, tmp_path), solve(name, 2, changes)

@@ -26,6 +26,7 @@ def run(tmp_path_factory):
     return Scenario("case1").changed(SHORT).run(tmp_path_factory.mktemp("run"))
 
 
+@pytest.mark.slow
 def test_the_pages_examples_print_what_they_say(capsys):
     code = "\n".join(docs.blocks("docs/python.md", "python"))
     exec(code, {})

@@ -1,11 +1,13 @@
 """The shipped notebook, in a real kernel."""
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_the_tour_runs_shows_its_results_and_writes_nothing(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()

@@ -21,6 +21,7 @@ def folder(original, tmp_path):
     return shutil.copytree(original.folder, tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_runs_into_one_folder_keep_their_own_traces(tmp_path):
     base = case(duration=1, start="steady", events=[])
     runs = [

@@ -14,6 +14,7 @@ LOAD = "grid.loads.load1.r"
 STEADY = {"duration": 1, "events": [], "start": "steady"}
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_to_sweep(tmp_path):
     (tmp_path / "study.py").write_text(
         "import gridchorus, numpy\n"
@@ -29,6 +30,7 @@ def test_a_script_needs_no_guard_to_sweep(tmp_path):
     assert done.stdout == "begun\n0.25 True True\n", done.stderr
 
 
+@pytest.mark.slow
 def test_margin_finds_where_an_expectation_ends(tmp_path):
     scenario = case(**STEADY | {"duration": 0.1}, expect=[{"column": "load:load1.p_w", "max": "30 kW"}])
     found = scenario.margin({LOAD: (3, "5 ohm")}, points=2, out=tmp_path, workers=1)
@@ -37,6 +39,7 @@ def test_margin_finds_where_an_expectation_ends(tmp_path):
     assert (passed, high) == ([False, True], 5) and "The expectations hold" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_tune_gives_changes_that_repeat_its_measures(tmp_path):
     scenario = case(**STEADY | {"duration": 0.1}, measures={"<p>": {"column": "cig1.p_w", "as": "mean"}})
     found = scenario.tune({LOAD: (np.float64(3), 5)}, "<p>", runs=2, out=tmp_path, workers=1)
@@ -51,6 +54,7 @@ def test_stress_gives_the_run_that_broke(tmp_path):
     assert not (found.passed or found.run.passed) and len(found.faults) == 1
 
 
+@pytest.mark.slow
 def test_noise_is_no_breach_of_locality(tmp_path):
     found = case(**STEADY, cig_defaults__noise={"v": "0.2 %"}).locality(out=tmp_path)
     assert found.passed and (tmp_path / "locality.json").exists(), found.to_dict()

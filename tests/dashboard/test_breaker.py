@@ -1,11 +1,13 @@
 """A user opens and closes the breaker of a live run, in a real browser."""
 
+import pytest
 from playwright.sync_api import expect
 from test_dashboard import live
 
 from browser import drawn, launch, visit
 
 
+@pytest.mark.slow
 def test_a_user_opens_and_closes_the_breaker(tmp_path):
     options = "--set=start=steady", "--set=expect=[]", "--set=grid.step=1ms"
     with (

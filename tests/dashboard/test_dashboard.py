@@ -188,6 +188,7 @@ def test_a_load_step_is_complete_even_after_events_were_missed(tmp_path):
     assert (event["r"], event["x"]) == (5, 1.6)
 
 
+@pytest.mark.slow
 def test_a_live_run_repeats_bit_for_bit(tmp_path):
     actions = [
         CUT,
@@ -267,6 +268,7 @@ def test_a_link_is_cut_from_the_browser(tmp_path):
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_lies_partitions_generators_and_faults_from_the_browser(tmp_path):
     (tmp_path / "devices.yaml").write_text(dump_spec(with_devices()._spec), encoding="utf-8")
     with (
@@ -315,6 +317,7 @@ def test_lies_partitions_generators_and_faults_from_the_browser(tmp_path):
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_faults_events_and_expectations_are_in_view_on_a_laptop(tmp_path):
     """The page is at its fullest: under the paper's law a frozen agent brings on the warning too."""
     bounds = (
@@ -362,6 +365,7 @@ def is_agent(process, name):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_on_a_terminal_it_stays_and_the_exit_status_is_the_runs(tmp_path):
     port, (screen, terminal) = free_port(), os.openpty()
     arguments = ["run", "case1", "--live", f"--port={port}", "--clock=virtual", "--broker=embedded"]
@@ -395,6 +399,7 @@ def test_bad_options_leave_nothing_behind(tmp_path):
     assert not list(tmp_path.glob("runs/*"))
 
 
+@pytest.mark.slow
 def test_a_port_taken_while_the_run_starts_is_never_given_as_ours(tmp_path, capsys):
     """As when two runs start together: the address must not lead to the other's controls."""
     broker = SimpleNamespace(run="run", access=lambda user: Access(host="127.0.0.1", port=free_port()))

@@ -1,11 +1,13 @@
 """A user sets, stops and starts the diesel of a live run, in a real browser."""
 
+import pytest
 from playwright.sync_api import expect
 from test_dashboard import live
 
 from browser import drawn, launch, visit
 
 
+@pytest.mark.slow
 def test_a_user_sets_stops_and_starts_the_diesel(tmp_path):
     options = "--set=start=steady", "--set=expect=[]", "--set=events=[]", "--set=grid.step=1ms"
     with (

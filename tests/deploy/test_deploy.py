@@ -59,6 +59,7 @@ def edit(folder, **changes):
 
 
 @pytest.mark.parametrize("out", [scenario_with_files], indirect=True)
+@pytest.mark.slow
 def test_a_run_over_tls_with_the_broker_started_last_equals_memory(out, machines, tmp_path):
     hidden = (tmp_path / "my laws").rename(tmp_path / "hidden")  # each folder must do on its own
     plant = machines.join(out / "plant")
@@ -116,6 +117,7 @@ def test_a_wrong_password_or_authority_is_named_at_once(out, machines, tmp_path)
     assert Run(tmp_path / "run").status == "failed"
 
 
+@pytest.mark.slow
 def test_the_plant_names_who_is_missing_and_can_be_started_again(out, machines, tmp_path):
     machines.broker(out / "broker", access(out / "plant")["port"])
     links = machines.join(out / "links")

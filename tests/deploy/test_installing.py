@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT, cli_process
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_shipped_case_and_caches_its_kernel_elsewhere_if_it_must(tmp_path):
     site = tmp_path / "site"
     subprocess.run(

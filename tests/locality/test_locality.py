@@ -150,6 +150,7 @@ def traffic(spec, recording):
     return check_traffic(recording, Graph(spec.communication, spec.events, spec.ticks), fields).problems
 
 
+@pytest.mark.slow
 def test_faults_restarts_and_new_links_are_local(tmp_path):
     need_broker("mosquitto")
     (tmp_path / "s.yaml").write_text(EVENTFUL)
@@ -188,6 +189,7 @@ events:
 """
 
 
+@pytest.mark.slow
 def test_agents_with_no_device_are_local(tmp_path):
     (tmp_path / "law.py").write_text(LAW)
     (tmp_path / "s.yaml").write_text(AGENTS)
@@ -207,6 +209,7 @@ def test_agents_with_no_device_are_local(tmp_path):
     assert "hub has no device, so no change began there" in output
 
 
+@pytest.mark.slow
 def test_a_law_that_talks_through_a_file_fails_replay_and_causality(tmp_path):
     out = tmp_path / "out"
     arguments = [*options(with_law(tmp_path, "ThroughFile")), "--out", out, "--junit", out / "junit.xml"]

@@ -225,6 +225,7 @@ def own_control(folder, old="", new=""):
     return case("case4", duration=2, events=[], cig_defaults__primary=primary)
 
 
+@pytest.mark.slow
 def test_a_users_primary_control_runs_compiled_on_both_transports_and_travels(simulate, tmp_path):
     plain = simulate(case("case4", duration=2, events=[]))
     assert table(simulate(own_control(tmp_path)), "p_w") == pytest.approx(table(plain, "p_w"), abs=1e-4)

@@ -98,6 +98,7 @@ def test_a_grid_that_lost_every_cig_starts_again(simulate):
         ("case4", None),
     ],
 )
+@pytest.mark.slow
 def test_a_new_agent_takes_over_without_a_bump(simulate, name, law):
     events = [event(33, "kill_agent", cig="cig3"), event(34, "start_agent", cig="cig3")]
     run = simulate(case(name, law, duration=35, events=events))

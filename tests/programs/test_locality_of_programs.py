@@ -3,6 +3,8 @@
 import json
 from contextlib import closing
 
+import pytest
+
 from external import script, scripted, write_scenario
 from fmus import CONTROL, build_fmu
 from gridchorus import Scenario
@@ -22,6 +24,7 @@ if request == 'act':
         pass"""
 
 
+@pytest.mark.slow
 def test_a_program_and_an_fmu_are_shown_to_be_local(dapi, tmp_path):
     need(can_confine(), "Linux with Landlock")
     fmu = CONTROL | {"file": str(build_fmu(tmp_path, 2)), "needs": ["Omega"]}
@@ -59,6 +62,7 @@ def test_a_confined_program_has_a_folder_of_its_own_and_no_socket(tmp_path):
     assert told == {"own": 1, "read": 0, "write": 0, "socket": 0}
 
 
+@pytest.mark.slow
 def test_with_nothing_to_confine_it_there_is_no_pass(dapi, tmp_path, monkeypatch):
     monkeypatch.setattr("gridchorus._locality.programs.can_confine", lambda: False)
     junit = tmp_path / "junit.xml"

@@ -64,6 +64,7 @@ def test_a_source_with_no_rating_takes_no_part_in_sharing(toys, monkeypatch):
     json.dumps(run.summary, allow_nan=False)
 
 
+@pytest.mark.slow
 def test_the_pages_show_them(toys, simulate, tmp_path):
     run = simulate(toys.changed(AGENTS))
     views = [read_view(run.folder), read_view(toys.simulate()._store)]

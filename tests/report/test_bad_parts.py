@@ -55,6 +55,7 @@ def test_compare_gives_the_worst_values_the_measures_and_what_was_sent(run, copy
         assert f"cig3 {run.summary['peaks']['cig3']['peak_v']:.4g} V" in text
 
 
+@pytest.mark.slow
 def test_with_more_intervals_than_rows_the_worst_is_still_there():
     events = [event(1, "cut_link", link=["cig1", "cig2"], every=2) | {"for": 1}]
     events += [event(66, "set_load", load="load1", r=1.5, until=67)]

@@ -87,6 +87,7 @@ def test_a_stored_run_of_format_1(browser, tmp_path):
         assert plotted(page, "f", "plot.data.length")[0] >= 3
 
 
+@pytest.mark.slow
 def test_a_large_meshed_grid_fits_and_can_be_explored(browser, simulate):
     draw, buses = random.Random(1), ["bus1", "bus2", "bus3", "bus4"]
     lines = {}

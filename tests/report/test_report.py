@@ -137,6 +137,7 @@ def test_bad_input_is_explained_and_nothing_is_overwritten(copy, tmp_path):
     assert "not a run folder" in cli("compare", copy, tmp_path, cwd=tmp_path, status=2).stderr
 
 
+@pytest.mark.slow
 def test_paper_gives_its_figures_and_the_measured_table(tmp_path):
     (tmp_path / "case1").write_text("not the shipped scenario")
     cli("paper", "--out", "out", "--runs", 4, cwd=tmp_path)

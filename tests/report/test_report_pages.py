@@ -72,6 +72,7 @@ def test_all_panels_zoom_together_by_keyboard_and_mouse(browser, run):
         assert plotted(page, "q", "plot.layout.xaxis.range") == [[0, 12]]
 
 
+@pytest.mark.slow
 def test_runs_are_compared_on_common_scales_and_one_without_a_trace_has_a_page(browser, run, tmp_path):
     failed = finish(make_folder(load_spec("case1"), tmp_path / "failed"), "failed", "no <broker>").folder
     add_report(failed, "failed")

@@ -34,6 +34,7 @@ def strike(process, how):
 
 @pytest.mark.parametrize("how", ["killed", "frozen"])
 @pytest.mark.parametrize("who", TITLES)
+@pytest.mark.slow
 def test_the_virtual_clock_stops_and_names_the_culprit(tmp_path, who, how):
     with launched(tmp_path / "run", *ENDLESS) as launch:
         launch.reach(20)
@@ -57,6 +58,7 @@ def test_a_terminated_plant_is_a_failure_and_not_the_users_interrupt(tmp_path):
 
 @pytest.mark.realtime
 @pytest.mark.parametrize("how", ["killed", "frozen"])
+@pytest.mark.slow
 def test_the_wall_clock_rides_through_whatever_leaves_the_plant_alive(tmp_path, how):
     with launched(
         tmp_path / "run", "lossy", "--clock", "wall", "--set", "duration=5", "--set", "expect=[]"
@@ -137,6 +139,7 @@ def test_a_trace_that_cannot_grow(tmp_path, transport):
     assert launch.rows() > 100
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills(tmp_path):
     mounted = subprocess.run(
         ["mount", "-t", "tmpfs", "-o", "size=200k", "tmpfs", tmp_path], capture_output=True
@@ -275,6 +278,7 @@ def twin(scenario, clock):
 
 
 @pytest.mark.parametrize("kind", MISBEHAVIOUR)
+@pytest.mark.slow
 def test_a_bad_message_stops_the_virtual_clock(simulate, kind):
     run = simulate(case("lossy", duration=600), "failed", transport="mqtt", observers=[sending(kind)])
     assert f"agent cig2 sent {MISBEHAVIOUR[kind][2]}" in run.summary["message"]

@@ -40,6 +40,7 @@ def files(run):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 20))])
+@pytest.mark.slow
 def test_dropped_and_reordered_messages_leave_the_trace_unchanged(simulate, seed):
     draws, seen, dropped = random.Random(seed), Counter(), Counter()
 

@@ -60,6 +60,7 @@ def test_a_container_fault_keeps_its_text_and_belongs_to_its_own_run(simulate, t
 
 
 @pytest.mark.realtime
+@pytest.mark.slow
 def test_a_freeze_and_a_death_are_told_with_their_times(tmp_path):
     """Load may add outages of its own, so this looks only for those that it has made."""
     folder, struck = tmp_path / "run", {}

@@ -34,6 +34,7 @@ def assert_right(folder, tmp_path):
     assert_same_as_memory(folder, "odd.yaml", tmp_path, {"duration": 0.5, "events": []})
 
 
+@pytest.mark.slow
 def test_a_live_run_with_its_law_installed_there(odd, tmp_path):
     """The working directory is on the import path of `python -m`, and so is where the packages come from."""
     for package in (
@@ -51,12 +52,14 @@ def test_a_live_run_with_its_law_installed_there(odd, tmp_path):
     assert_right(out, tmp_path)
 
 
+@pytest.mark.slow
 def test_locality_there(odd):
     name = f"{ODD[:250]}.yaml"
     shutil.copy("odd.yaml", name)
     cli("locality", f"./{name}", *SHORT)
 
 
+@pytest.mark.slow
 def test_deploy_and_join_there(odd, tmp_path):
     port = free_port()
     cli("deploy", "odd.yaml", *SHORT, "--broker", f"mqtt://127.0.0.1:{port}", f"--out={ODD}")

@@ -182,6 +182,7 @@ def test_agents_are_distinct_processes_and_two_runs_share_a_machine(tmp_path):
     assert files(tmp_path / "a") == files(tmp_path / "b")
 
 
+@pytest.mark.slow
 def test_kill_agent_really_kills_and_start_agent_makes_a_new_process(tmp_path):
     events = "events=[{at: 2, do: kill_agent, cig: cig2}, {at: 5, do: start_agent, cig: cig2}]"
     with launched(tmp_path / "run", "lossy", "--clock", "wall", "--set", events) as launch:

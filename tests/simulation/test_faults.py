@@ -74,6 +74,7 @@ def test_every_fault_gives_the_same_bits_on_both_transports_and_from_the_run_fol
     assert memory.summary["sent"]["lost_to_full_queues"] > 0
 
 
+@pytest.mark.slow
 def test_every_fault_passes_locality(everything):
     assert "All five checks passed" in cli("locality", everything).stdout
 

@@ -36,6 +36,7 @@ def test_noise_is_normal_independent_and_seeded():
     assert sensed(scenario.changed({"duration": 1, "seed": 7}), "cig1", "v") != pytest.approx(v[:40])
 
 
+@pytest.mark.slow
 def test_noise_has_the_same_bits_over_mqtt_and_from_its_folder(tmp_path):
     scenario = case(**STEADY | {"duration": 0.5}, **NOISE)
     run = scenario.run(tmp_path / "run", transport="mqtt")
@@ -44,6 +45,7 @@ def test_noise_has_the_same_bits_over_mqtt_and_from_its_folder(tmp_path):
         np.testing.assert_equal(other.simulate().trace, run.trace)
 
 
+@pytest.mark.slow
 def test_the_analysis_leaves_noise_out_and_says_so():
     plain, noisy = case(**STEADY), case(**STEADY, **NOISE)
     assert noisy.steady().buses == plain.steady().buses

@@ -39,6 +39,7 @@ def rows(file):
         return {row["law"]: row for row in csv.DictReader(stream)}
 
 
+@pytest.mark.slow
 def test_a_law_of_ones_own_against_others(command):
     for name, gain in {"good": "0.5", "wild": "-5", "broken": "(1 / 0)"}.items():
         Path(name).mkdir()

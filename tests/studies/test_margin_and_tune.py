@@ -56,6 +56,7 @@ def test_a_margin_with_two_known_edges(command, tmp_path):
     assert (tmp_path / found["plot"]).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_stability_comes_back_with_more_delay_however_coarse_the_scan(command):
     options = ["--set", "cig_defaults.control.voltage.coupling=20", "--points", "2", "--stable", "--json"]
     found = json.loads(command("margin", "case4", "--vary", "communication.delay=0:100ms", *options)[1])
@@ -258,6 +259,7 @@ def test_a_key_that_acts_at_only_some_points_is_swept_with_a_note(command):
     assert not status and "takes its place (at 2 of 4 points, such as" in said
 
 
+@pytest.mark.slow
 def test_the_page_takes_a_users_law_through_all_three(command, tmp_path):
     page = "docs/studying.md"
     for name in ("dapi.py", "dapi.yaml"):

@@ -3,6 +3,8 @@
 import csv
 import json
 
+import pytest
+
 from external import build_dapi
 from gridchorus import Run
 from support import ROOT
@@ -21,6 +23,7 @@ BREAKABLE = {
 }
 
 
+@pytest.mark.slow
 def test_a_program_is_swept_and_stressed(command, tmp_path):
     (tmp_path / "own.yaml").write_text(json.dumps({"extends": build_dapi(tmp_path).name, **BREAKABLE}))
     command("sweep", "own.yaml", "--vary", "cig_defaults.control.settings.k=0.25,2", "--out", "swept")
@@ -32,6 +35,7 @@ def test_a_program_is_swept_and_stressed(command, tmp_path):
     assert not found.passed and found.summary["controllers"]["cig1"]["kind"] == "program"
 
 
+@pytest.mark.slow
 def test_a_law_whose_state_cannot_be_pickled_is_stressed(command, tmp_path):
     source = (
         (ROOT / "examples" / "dapi.py")

@@ -29,6 +29,7 @@ def added(folder, name):
     return Scenario(folder / "found.yaml")._spec.events[len(Scenario(name)._spec.events) :]
 
 
+@pytest.mark.slow
 def test_one_lost_message_biases_paper(command, tmp_path):
     status, text, _ = command("stress", "stress_paper", "--runs", 100, "--out", tmp_path, "--junit", "j.xml")
     (cut,) = added(tmp_path, "stress_paper")
@@ -41,6 +42,7 @@ def test_one_lost_message_biases_paper(command, tmp_path):
     assert (tmp_path / "mqtt/trace.csv").read_bytes() == (tmp_path / "found/trace.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_split_overloads_a_cig_under_resilient(command, tmp_path):
     arguments = ["stress_resilient", "--set", "duration=30"]  # it ends with the last fault
     assert command("stress", *arguments, "--runs", 100, "--out", tmp_path)[0] == 1
@@ -49,6 +51,7 @@ def test_a_split_overloads_a_cig_under_resilient(command, tmp_path):
     assert Scenario(tmp_path / "found.yaml").changed({"events.0.for": 0.9 * split.for_}).simulate().passed
 
 
+@pytest.mark.slow
 def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
     block = {"from": 0.25, "to": 1, "faults": ["loss", "jamming", "cut_link"]}
     step = {"at": 0.25, "do": "set_load", "load": "load1", "r": 2.4}
@@ -106,6 +109,7 @@ def test_every_schedule_is_valid_within_its_limits_and_undone_in_time(seed):
     assert len(kinds) == 8
 
 
+@pytest.mark.slow
 def test_a_copied_start_gives_the_run_of_the_written_scenario():
     measures = {"m": {"metric": "q_sharing_error", "as": "itae"}}
     spec = case(law="resilient", **SHORT, measures=measures, communication__loss=0.2)._spec

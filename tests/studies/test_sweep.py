@@ -218,6 +218,7 @@ class Fatal:
         return exec, ("import os, time; time.sleep(0.5); os._exit(1)",)
 
 
+@pytest.mark.slow
 def test_runs_that_were_only_queued_on_a_worker_that_dies_are_not_blamed():
     points, _ = make_points(Source.read("case1").changed({"duration": 0.1}), read_axes(["seed=1:3"]), None)
     tasks = {"fatal": Fatal()} | {point.job.label: point.job.task for point in points}

@@ -148,6 +148,7 @@ def test_the_dashboard_says_why_it_has_stopped(broker, change, cause, capsys):
     assert "has stopped" in state.trouble and cause in state.trouble and cause in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_every_participant_reports_changed_passwords(tmp_path):
     """A deployment and a launched run share one Mosquitto, which reloads its passwords under both."""
     site, port = tmp_path / "site", free_port()
