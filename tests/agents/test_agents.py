@@ -159,6 +159,7 @@ def test_a_paused_agent_returns_with_its_memory_and_a_killed_one_without(star):
         assert at(run, "centre.rounds", 3) == rounds
 
 
+@pytest.mark.slow
 def test_both_transports_give_the_same_bits(star, simulate):
     events = [
         set_control(0.2, gain=2),

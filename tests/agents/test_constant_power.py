@@ -22,6 +22,7 @@ ROWS = [
 
 
 @pytest.mark.parametrize(("row", "stated"), list(zip(ROWS, SWINGS, strict=True)))
+@pytest.mark.slow
 def test_the_swing_after_a_load_step(row, stated):
     name, law, share, changes = row
     loads = {load: {"constant_power": share} for load in ("load1", "load2")}

@@ -109,6 +109,7 @@ def test_the_analysis_follows_the_breaker():
     assert abs(flat.trace["line:pcc.p_w"] - 30e3).max() < 5
 
 
+@pytest.mark.slow
 def test_both_transports_give_the_same_bits_and_the_report_knows_a_waiting_close(simulate):
     events = [event(0.1, "open_line", line="pcc"), event(0.2, "close_line", line="pcc")]
     changes = {"start": "steady", "duration": 1, "timeout": 60, "events": events, "expect": []}

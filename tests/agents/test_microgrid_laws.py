@@ -14,6 +14,7 @@ RATING, PERIOD = 80e3, 0.025
 
 
 @pytest.mark.parametrize("name", ["central", "central_death", "grid_loss", "diesel_pv"])
+@pytest.mark.slow
 def test_the_shipped_scenarios_meet_their_expectations(name):
     Scenario(name).simulate().assert_passed()
 
@@ -32,6 +33,7 @@ def test_the_centre_is_stable_up_to_the_gain_that_its_delay_allows(part, stable)
     assert Scenario("central").changed(changes).modes().stable == stable
 
 
+@pytest.mark.slow
 def test_both_transports_give_the_same_bits(simulate):
     agents = {
         "mgcc": {"control": {"law": "central"}},

@@ -130,6 +130,7 @@ def test_a_copy_of_a_shipped_law_or_primary_control_gets_the_same_answers(file):
         assert found.stable and found.eigenvalues[:20] == pytest.approx(modes(shipped).eigenvalues[:20])
 
 
+@pytest.mark.slow
 def test_a_curved_law_with_a_meter_of_energy_is_analysed_as_it_runs(file, simulate):
     changes = {CONTROL + "law": f"{file}:Smooth", "events": [], "duration": 12}
     run, point = simulate(Scenario("case4").changed(changes)), steady_state(scenario(changes))
@@ -142,6 +143,7 @@ def test_a_curved_law_with_a_meter_of_energy_is_analysed_as_it_runs(file, simula
 @pytest.mark.parametrize(
     "name", ["Threshold", "Sign", "Corner", pytest.param("Root", marks=pytest.mark.soak)]
 )
+@pytest.mark.slow
 def test_a_law_that_switches_gets_no_verdict(name, file):
     found = modes(scenario({CONTROL + "law": f"{file}:{name}"}))
     assert found.stable is None and not len(found.eigenvalues)
@@ -170,6 +172,7 @@ def test_a_point_beyond_a_laws_limits_is_refused():
         steady_state(scenario({CONTROL + "law": "guarded", "duration": 30}, "case3"))
 
 
+@pytest.mark.slow
 def test_the_tutorials_law_starts_flat_on_late_and_lossy_links(simulate):
     links = {"communication.delay": 0.1, "communication.loss": 0.2}
     dapi = Scenario(ROOT / "examples/dapi.yaml").changed({"events": [], "duration": 30} | links)

@@ -172,6 +172,7 @@ def cells(text):
     return [line.split() for line in text.splitlines() if any(map(str.isalnum, line))]
 
 
+@pytest.mark.slow
 def test_the_pages_examples_print_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for example in docs.blocks("docs/analysis.md", "console"):

@@ -73,6 +73,7 @@ def compare(seeds):
     return verdicts
 
 
+@pytest.mark.slow
 def test_the_verdict_is_that_of_a_run():
     assert set(compare([0, 1, 19])) == {True, False}
 

@@ -174,6 +174,7 @@ def test_a_steady_start_stays_flat_at_the_operating_point(name, changes, tmp_pat
         assert run.trace[f"{cig}.q_var"] == pytest.approx(power_of(point, cig).imag, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_steady_start_reaches_separate_processes_and_answers_a_load_step(tmp_path):
     step = {"at": 0.5, "do": "set_load", "load": "load1", "r": 2.4, "x": 1.6}
     scenario = Scenario("case3").changed({"start": "steady", "duration": 1, "events": [step], "expect": []})

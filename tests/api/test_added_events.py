@@ -42,6 +42,7 @@ def judged(check, *arguments):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_the_verdict_is_that_of_the_whole_check(seed):
     rng, spec, now, refused = Random(seed), load_spec("case1", [PV]), 28, 0
     added = AddedEvents(spec)

@@ -21,6 +21,7 @@ def manual():
     return names
 
 
+@pytest.mark.slow
 def test_the_manuals_pytest_file_passes_and_can_fail(manual):
     for name in manual["FAULTS"]:
         manual["test_it_rides_through"](name)

@@ -47,6 +47,7 @@ def test_tune_gives_changes_that_repeat_its_measures(tmp_path):
     assert "&lt;p&gt;" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_stress_gives_the_run_that_broke(tmp_path):
     faults = {"from": 0.25, "to": 0.5, "faults": ["kill_agent"], "at_most": 1}
     alive = [{"column": f"cig{n}.alive", "min": 1} for n in range(1, 5)]

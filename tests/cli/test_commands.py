@@ -127,6 +127,7 @@ def test_test_runs_many_and_writes_junit(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_gallery_meets_its_expectations():
     gallery = [name for name, path in shipped().items() if "\nexpect:" in path.read_text(encoding="utf-8")]
     assert len(gallery) >= 8

@@ -135,6 +135,7 @@ def test_the_plant_names_who_is_missing_and_can_be_started_again(out, machines, 
     assert Run(tmp_path / "second").status == "interrupted"
 
 
+@pytest.mark.slow
 def test_one_shared_account_serves_run_and_deploy(out, machines, tmp_path):
     accounts = {"me": Account(read=("gridchorus/#",), write=("gridchorus/#",), password="p@ss/1")}
     (out / "broker" / "acl").write_text(acl_file(accounts))

@@ -95,6 +95,7 @@ def wrong_values(table, column):
 
 
 @pytest.mark.parametrize("table", NET)
+@pytest.mark.slow
 def test_every_cell_of_a_wrong_type_is_refused_by_element_and_column(table, tmp_path):
     for index, row in enumerate(NET[table]):
         unused = {"name", "z_ohm"} if row.get("et") == "l" else {"name"}

@@ -245,6 +245,7 @@ def test_a_run_that_fails_leaves_no_pass_behind(tmp_path):
     assert ElementTree.parse(tmp_path / "j.xml").getroot().get("errors") == "1"
 
 
+@pytest.mark.slow
 def test_a_law_that_talks_through_a_global_fails_causality(shared_global):
     spec, _, recording = shared_global
     plan = make_plan(spec)
@@ -253,6 +254,7 @@ def test_a_law_that_talks_through_a_global_fails_causality(shared_global):
     assert "shares state between agents" in problem
 
 
+@pytest.mark.slow
 def test_a_change_that_never_arrives_proves_nothing(tmp_path):
     changes = [*with_law(tmp_path, "Deaf"), "cigs.cig3=null", "communication.links=[[cig1, cig2]]"]
     spec = load_spec("case1", changes)

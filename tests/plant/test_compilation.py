@@ -80,6 +80,7 @@ def frequency(_=None):
 """
 
 
+@pytest.mark.slow
 def test_threads_a_notebook_and_a_later_process_each_run_the_code_as_it_is_then(tmp_path):
     def python(code):
         command = [sys.executable, "-B", "-W", "ignore", "-c", START + textwrap.dedent(code)]

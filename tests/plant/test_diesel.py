@@ -103,6 +103,7 @@ class Simplified(Diesel):
         return super().dynamics()._replace(equations=_simplified)
 
 
+@pytest.mark.slow
 def test_with_its_simplifications_the_step_is_that_of_andes(stepped, monkeypatch):
     monkeypatch.setitem(SECTIONS, "diesels", Simplified)
     frequency, voltage = against_andes(stepped.changed({"duration": 9.5}).simulate())

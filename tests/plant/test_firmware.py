@@ -61,6 +61,7 @@ def unprotected(simulate):
         ("under_frequency", 0.99996, "f_hz", 50),
     ],
 )
+@pytest.mark.slow
 def test_a_trip_comes_after_its_delay(simulate, unprotected, key, level, column, nominal):
     free, seen = unprotected(2.4 if key in ("under_voltage", "over_frequency") else 4)
     outside = (seen[f"cig1.{column}"] - level * nominal) * (level - 1) > 0

@@ -29,6 +29,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 def test_dapi_in_c_gives_the_trace_of_the_python_law(dapi, simulate):
     assert len((ROOT / "examples" / "dapi.c").read_text().splitlines()) < 100
     python = Scenario(ROOT / "examples" / "dapi.yaml").changed(FAULTS).simulate()
@@ -142,6 +143,7 @@ def test_files_travel_and_stay_executable(dapi, tmp_path):
     assert str(home) not in (tmp_path / "seats" / "agent-cig1" / "seat.json").read_text()
 
 
+@pytest.mark.slow
 def test_a_deployed_program_runs_from_its_agents_folder(dapi, tmp_path):
     home, out, port = shutil.copytree(dapi.parent, tmp_path / "home"), tmp_path / "out", free_port()
     cli(

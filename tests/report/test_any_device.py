@@ -83,6 +83,7 @@ def test_the_pages_show_them(toys, simulate, tmp_path):
                 assert len(plotted(page, "f", "plot.data.length")) == count
 
 
+@pytest.mark.slow
 def test_the_dashboard_shows_them(toys, tmp_path):
     spec = toys.changed(AGENTS)._spec
     state, run = State(make_folder(spec, tmp_path / "run"), "wall"), SteppedRun(spec)

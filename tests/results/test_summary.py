@@ -124,6 +124,7 @@ def test_a_run_that_shows_less_than_it_seems_to_says_so(changes, words):
     ] == [False, True]
 
 
+@pytest.mark.slow
 def test_2000_events_print_a_screenful(tmp_path):
     events = [event(n * 1.5, "set_load", load="load1", r=3 + n % 2, x=2) for n in range(1, 40)]
     events += [event(0.03 * n, "cut_link" if n % 2 else "restore_link", link=LINK) for n in range(1, 400)]

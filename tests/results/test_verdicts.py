@@ -126,6 +126,7 @@ def test_the_current_is_that_of_the_waveforms():
     assert run.metrics["current"][-1] == pytest.approx(amperes / (rating / math.sqrt(3) / 400), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_unlike_sharing_weights_are_named_and_sharing_by_rating_is_given(tmp_path):
     scenario = case("case4", "droop", duration=2, events=[], start="steady")
     (tmp_path / "s.yaml").write_text(scenario.to_yaml(), encoding="utf-8")

@@ -49,6 +49,7 @@ def test_the_virtual_clock_stops_and_names_the_culprit(tmp_path, who, how):
     assert (tmp_path / "run/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_terminated_plant_is_a_failure_and_not_the_users_interrupt(tmp_path):
     with launched(tmp_path / "run", *ENDLESS) as launch:
         launch.reach(20)
@@ -106,6 +107,7 @@ def test_nothing_outlives_a_killed_launcher(tmp_path, broker):
 @pytest.mark.parametrize(
     ("transport", "how"), [("mqtt", signal.SIGINT), ("mqtt", signal.SIGTERM), ("memory", signal.SIGINT)]
 )
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_its_trace(tmp_path, transport, how):
     with launched(tmp_path / "run", *ENDLESS, "--transport", transport) as launch:
         launch.reach(20)
@@ -126,6 +128,7 @@ def test_a_run_that_diverges_says_when_and_where(tmp_path, transport):
 
 
 @pytest.mark.parametrize("transport", ["mqtt", "memory"])
+@pytest.mark.slow
 def test_a_trace_that_cannot_grow(tmp_path, transport):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -244,6 +247,7 @@ def sending(*kinds):
     return meddler(action)
 
 
+@pytest.mark.slow
 def test_live_events_that_are_wrong_or_misspelt_get_notes_and_the_folder_still_runs(simulate):
     events = [{"do": "cut_link", "link": ["cig1", "cig2"], "fro": 1}, {"do": "set_link", "delay": 1e-40}]
 

@@ -63,6 +63,7 @@ def test_dropped_and_reordered_messages_leave_the_trace_unchanged(simulate, seed
     assert files(run) == files(simulate(scenario))
 
 
+@pytest.mark.slow
 def test_the_last_outbox_of_an_agent_is_recovered_before_it_is_killed(simulate):
     """Its reply did not need that outbox, so the plant is a tick further by then."""
     outboxes = iter(range(1000))

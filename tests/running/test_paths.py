@@ -74,6 +74,7 @@ def test_deploy_and_join_there(odd, tmp_path):
     assert_right(site / ODD, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_law_that_fails_there_is_named(odd):
     law = odd / "my laws/toy.py"
     law.write_text(law.read_text().replace("pull = self.site.omega - now.omega", "pull = 1 / 0"))

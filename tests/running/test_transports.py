@@ -58,6 +58,7 @@ def eventful():
 
 
 @pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.slow
 def test_every_fault_and_event_replays_exactly(simulate, broker):
     need_broker(broker)
     run = simulate(eventful(), transport="mqtt", broker=broker)
@@ -88,6 +89,7 @@ def test_a_runs_own_scenario_gives_the_same_trace(simulate, tmp_path):
 
 
 @pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.slow
 def test_names_stay_text_in_topics_and_access_rules(simulate, broker):
     need_broker(broker)
     names = {"cig1": "a/b #", "cig2": "x+%u", "cig3": 'Süd, "1":', "cig4": "a"}
@@ -168,6 +170,7 @@ def test_delays_really_elapse_on_the_wall_clock(simulate, delay):
     assert delay - 0.003 < flights[len(flights) // 10] < delay + 0.05
 
 
+@pytest.mark.slow
 def test_agents_are_distinct_processes_and_two_runs_share_a_machine(tmp_path):
     arguments = ("case1", "--set", "duration=10", "--set", "expect=[]")
     with launched(tmp_path / "a", *arguments) as first, launched(tmp_path / "b", *arguments) as second:

@@ -58,6 +58,7 @@ def test_scenarios_lists_each_with_a_description():
 
 
 @pytest.mark.parametrize("name", shipped())
+@pytest.mark.slow
 def test_a_copy_is_the_file_as_written_and_fits_the_schema(name, tmp_path):
     copy, spec = tmp_path / "mine.yaml", load_spec(name)
     run("scenarios", name, str(copy))

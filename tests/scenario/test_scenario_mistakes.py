@@ -218,12 +218,14 @@ def refused_or_sound(read, folder):
 
 @FUZZ
 @given(st.dictionaries(st.sampled_from(KEYS.split()) | TEXT, VALUES, min_size=1, max_size=2))
+@pytest.mark.slow
 def test_fuzzed_values(tmp_path, changes):
     refused_or_sound(lambda: RICH.changed(changes), tmp_path)
 
 
 @settings(FUZZ, max_examples=80)
 @given(st.lists(st.tuples(st.integers(0, 2000), st.integers(0, 9), st.sampled_from(PIECES)), max_size=3))
+@pytest.mark.slow
 def test_fuzzed_bytes(tmp_path, edits):
     data = bytearray(shipped()["case1"].read_bytes())
     for start, length, piece in edits:

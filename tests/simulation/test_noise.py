@@ -27,6 +27,7 @@ def sensed(scenario, agent, reading):
     return np.array(errors)
 
 
+@pytest.mark.slow
 def test_noise_is_normal_independent_and_seeded():
     scenario = case(**STEADY | {"duration": 15}, **NOISE)
     v, other, p = (sensed(scenario, *where) for where in (("cig1", "v"), ("cig2", "v"), ("cig1", "p")))

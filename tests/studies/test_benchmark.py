@@ -77,6 +77,7 @@ def test_a_law_of_ones_own_against_others(command):
     assert "ZeroDivisionError" in printed
 
 
+@pytest.mark.slow
 def test_it_repeats_and_its_step_is_fine_enough(command):
     for out in "ab":
         command("benchmark", "leaky", "--quick", "--out", out)

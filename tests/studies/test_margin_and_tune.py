@@ -130,6 +130,7 @@ def test_a_measure_named_like_another_column_takes_none_of_its_place(command, tm
         assert float(row["measures.seed"]) == float(row["measures.passed"]) == pytest.approx(0.1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_what_the_runs_say_of_themselves_is_passed_on_once(command):
     calm = ["divider.yaml", "--set", "start=steady", "--set", "events=[{at: 9, do: load_off, load: load1}]"]
     for words in (["margin", "--vary", f"{R}=9:10", "--points", 2], ["sweep", "--vary", "duration=0.5,0.6"]):

@@ -119,6 +119,7 @@ def test_diverged_runs_stay_in_the_statistics():
         assert x[("median_low", "median_high")[end]] == widest
 
 
+@pytest.mark.slow
 def test_a_sweep_of_samples_resumes_with_its_draws(tmp_path):
     command = ["sweep", "case1", "--out", tmp_path, "--workers", 1, "--vary", f"{LOAD}=normal(3,0.2)"]
     command += [f"--set={change}" for change in SHORT] + ["--metric", "loading"]

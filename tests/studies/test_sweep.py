@@ -159,6 +159,7 @@ def test_diverged_is_a_result_and_failed_is_one_that_exits_1(scheduler, project,
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_local_sweep_resumes(ending, project, scheduler):
     need(core_count() > 1, "two cores")
     arguments = ["gated.yaml", "--vary", f"{GATE}=1:2", "--out", "out"]
@@ -201,6 +202,7 @@ def test_a_search_on_a_scheduler_is_the_local_one(scheduler, project):
     assert far == near and len({outcome.row["loading"] for outcome in far.values()}) > 1
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dies_costs_one_run(project, capsys):
     measure = "measures={effort: {metric: mean_voltage_error, as: iae}}"
     arguments = ["gated.yaml", "--vary", f"{GATE}=1,99,2", "--set", measure, "--metric", "effort"]

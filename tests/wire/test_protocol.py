@@ -5,6 +5,7 @@ import re
 import sys
 
 import msgspec
+import pytest
 
 from deployed import ODD_NAMES, Machines, assert_same_as_memory, ends, free_port, odd_scenario
 from gridchorus._deploy.names import agent_names
@@ -42,6 +43,7 @@ def test_the_table_of_topics_is_the_acl():
     assert documented == actual
 
 
+@pytest.mark.slow
 def test_an_agent_that_imports_nothing_of_ours_gives_the_same_trace(tmp_path):
     foreign = ROOT / "tests" / "foreign_agent.py"
     assert not re.search(r"^\s*(from|import) gridchorus", foreign.read_text(encoding="utf-8"), re.MULTILINE)

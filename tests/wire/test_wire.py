@@ -58,6 +58,7 @@ def test_a_good_message_damaged(kind, place, patch, cut):
 
 @fuzz
 @given(st.sampled_from(list(GOOD)), st.data(), anything)
+@pytest.mark.slow
 def test_any_value_in_any_field(kind, data, value):
     refuses_or_reads(kind, msgpack.packb(GOOD[kind] | {data.draw(st.sampled_from(list(GOOD[kind]))): value}))
 
