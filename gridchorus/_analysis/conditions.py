@@ -106,7 +106,7 @@ class Conditions:
         self.laws = {name: Declarations(self.spec, name, state.settings.get(name)) for name in state.agents}
         self.agents = [name for name in state.agents if state.takes_part(name)]
         """These agents play their rounds."""
-        self.devices = {name: key for name, key in state.agents.items() if _on_grid(state, name)}
+        self.devices = {name: key for name, key in state.agents.items() if state.on_grid(name)}
         """This has the device of each of them, and of each agent that is dead or paused."""
         self.groups = parts(self.devices, self.channels)
         others = (one for named in state.devices.values() for one in named.values())
@@ -155,13 +155,5 @@ def _check(spec: Spec, time: float) -> None:
             )
 
 
-def _on_grid(state: State, agent: str) -> bool:
-    """Says whether the agent has no device, or one other than a grid former that is off."""
-    if not (key := state.agents[agent]) or key[0] == "cigs":
-        return state.connected.get(agent, True)
-    device = state.devices[key[0]][key[1]]
-    return device.in_service or not device.forms_grid
-
-
 def _running(state: State) -> set[str]:
-    return {name for name, alive in state.alive.items() if alive and _on_grid(state, name)}
+    return {name for name, alive in state.alive.items() if alive and state.on_grid(name)}

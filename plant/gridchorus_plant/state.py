@@ -71,8 +71,10 @@ class State:
 
     def takes_part(self, agent: str) -> bool:
         """Says whether an agent plays its rounds. One on a grid former that is off does not."""
-        if not self.alive[agent] or agent in self.paused:
-            return False
+        return self.alive[agent] and agent not in self.paused and self.on_grid(agent)
+
+    def on_grid(self, agent: str) -> bool:
+        """Says whether an agent has no device, or one other than a grid former that is off."""
         if not (key := self.agents[agent]) or key[0] == "cigs":
             return self.connected.get(agent, True)
         device = self.devices[key[0]][key[1]]
