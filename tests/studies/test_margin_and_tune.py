@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import re
-import shutil
 
 import pytest
 
@@ -14,7 +13,6 @@ from gridchorus._scenario import Source
 from gridchorus._studies.ranges import read_ranges, seeded_jobs
 from gridchorus_wire.participant import Failure
 from grids import case
-from support import ROOT
 
 # One CIG with a fixed voltage V behind a resistance r feeds a resistance R, so every answer is known.
 DIVIDER = """
@@ -261,13 +259,11 @@ def test_a_key_that_acts_at_only_some_points_is_swept_with_a_note(command):
 
 
 @pytest.mark.slow
-def test_the_page_takes_a_users_law_through_all_three(command, tmp_path):
-    page = "docs/studying.md"
-    for name in ("dapi.py", "dapi.yaml"):
-        shutil.copy(ROOT / "examples" / name, tmp_path)
-    (tmp_path / "study.yaml").write_text(docs.block(page, "yaml", "extends: dapi.yaml"), encoding="utf-8")
+def test_the_page_takes_a_law_through_all_three(command, tmp_path):
+    page = "docs/searches.md"
+    (tmp_path / "study.yaml").write_text(docs.block(page, "yaml", "extends: case1"), encoding="utf-8")
     steps = [line for text in docs.blocks(page, "sh") for line in docs.commands(text)]
-    assert [step[0] for step in steps] == ["run", "stress", "margin", "tune"]
+    assert [step[0] for step in steps] == ["stress", "margin", "tune"]
     for step, shown in zip(steps, docs.blocks(page, "text"), strict=True):
         status, text, _ = command(*step)
         printed = " ".join(text.split())
