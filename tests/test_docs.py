@@ -31,6 +31,32 @@ def test_the_readme_leads_to_every_page_and_the_manual_to_every_command():
     assert set(re.findall(r"^\| `([a-z]+)[ `]", manual, re.MULTILINE)) == set(group.list_commands(None))
 
 
+@pytest.mark.slow
+def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(tmp_path):
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    ran, printed = [], ""
+    for prose, language, body in re.findall(r"(.*?)^```(\w+)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE):
+        if language == "sh":
+            status = int("exits with status 1" in body)
+            printed = "".join(cli(*step, cwd=tmp_path, status=status).stdout for step in commands(body))
+            ran += [step[0] for step in commands(body)]
+        elif language != "text":
+            (tmp_path / re.search(r"Save this as `(.+)`:\s+$", prose)[1]).write_text(body, encoding="utf-8")
+        elif not body.startswith("dΩ/dt"):
+            for line in body.splitlines():
+                assert " ".join(line.split()) in " ".join(printed.split())
+    assert set(ran) == {"run", "compare", "test", "locality", "benchmark"}
+    assert 'tests="1" failures="0"' in (tmp_path / "results.xml").read_text()
+    assert [path for path in re.findall(r"`(runs/\S+)`", text) if not (tmp_path / path).exists()] == []
+
+
+@pytest.mark.slow
+def test_the_readmes_fault_test(tmp_path):
+    (step,) = commands(block("README.md", "sh", "junit"))
+    cli(*step, cwd=tmp_path)
+    assert 'tests="2" failures="0"' in (tmp_path / "results.xml").read_text()
+
+
 def test_the_first_fault_experiment(tmp_path):
     (tmp_path / "first.yaml").write_text(block("docs/faults.md", "yaml", "extends"))
     steps = [line for text in blocks("docs/faults.md", "sh") for line in commands(text)]

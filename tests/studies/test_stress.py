@@ -35,6 +35,7 @@ def test_one_lost_message_biases_paper(command, tmp_path):
     (cut,) = added(tmp_path, "stress_paper")
     assert (status, cut.do, cut.one_way, cut.for_) == (1, "cut_link", True, 0.025)
     assert docs.block("README.md", "console", "stress").partition("\n")[2] in text
+    assert abs(Run(tmp_path / "found").metrics["mean_voltage"][-1] - 400) == pytest.approx(0.3, abs=0.05)
     assert cut.describe() in text and (tmp_path / "found/report.html").exists()
     assert cut.describe() in ElementTree.parse(tmp_path / "j.xml").find("*/failure").text
     assert sum(int(row["blocked"]) for row in Run(tmp_path / "found")._store.link_rows()) == 1
