@@ -1,4 +1,8 @@
-"""Law `grid_tied`: droop with a consensus that shares P and Q, steered by a breaker's law `transition`."""
+"""Law `grid_tied`: droop with a consensus that shares P and Q, steered by a breaker's law `transition`.
+
+With no word from the breaker, the CIGs fall back to droop around the setpoints that they hold. A voltage that
+was low when they started then stays low.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -5,6 +5,8 @@ Transactions on Power Systems, 2015. A CIG with no battery takes part in the fir
 
     dΩ/dt = −c [Δω + Σ (Ω − Ω_j)]
     P* = rating × clip(β Σ (s − s_j), ±limit)
+
+Differences in charge decay at the rate rating × β λ₂ / capacity, with λ₂ the graph's algebraic connectivity.
 """
 
 from collections.abc import Sequence

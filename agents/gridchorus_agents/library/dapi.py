@@ -5,6 +5,8 @@ Distributed Averaging", IEEE Transactions on Industrial Electronics, 2015.
 
     k dΩ/dt = −Δω − a Σ (Ω − Ω_j)
     κ de/dt = −β ΔV − b Σ (q − q_j),  where q = Q / rating
+
+Δω decays at the rate 1/k, and at rest the mean voltage is nominal.
 """
 
 from collections.abc import Sequence

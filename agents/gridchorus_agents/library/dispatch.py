@@ -5,6 +5,9 @@ Communication Network Topologies in a Smart Grid", IEEE Transactions on Power Sy
 
     dλ/dt = −k Δω − c Σ (λ − λ_j)
     P* = clip((λ − b) / 2a, p_min, p_max),  for a cost of a P² + b P with P in kW
+
+With the default k and droop, the frequency returns at a rate of up to 2/s. It returns more slowly while units
+are at their limits, with a diesel, or if the costs are nearly linear.
 """
 
 import math

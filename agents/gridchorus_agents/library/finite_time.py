@@ -4,6 +4,8 @@ It is after Wang and Xiao, "Finite-Time Consensus Problems for Networks of Dynam
 on Automatic Control, 2010.
 
     dΩ/dt = −c [Σ sig(Ω − Ω_j) + g sig(Δω)],  where sig(x) = sign(x) |x|^α
+
+A common Δω is gone after the time |Δω|^(1−α) / (c g (1 − α)).
 """
 
 import math

@@ -4,6 +4,8 @@ It is after Weitenberg et al., "Robust Decentralized Secondary Frequency Control
 Trade-Offs", IEEE Transactions on Automatic Control, 2019.
 
     τ dΩ/dt = −Δω − K Ω,  where K is the leak
+
+At rest, Δω is K / (1 + K) of what the droop alone would leave.
 """
 
 from collections.abc import Sequence

@@ -4,6 +4,8 @@ It is after Seyboth, Dimarogonas and Johansson, "Event-based broadcasting for mu
 Automatica, 2013.
 
     dΩ/dt = −c [Δω + Σ (Ω − last heard Ω_j)],  and Ω is sent once it has moved by the threshold
+
+At rest, Δω is within the threshold times the graph's mean degree.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
