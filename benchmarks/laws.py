@@ -123,16 +123,17 @@ def run(law, changes, duration):
 
 
 def accuracy(run):
-    """The worst of the last five seconds."""
+    """Returns the four worst errors of the last five seconds, or a lone 0 if all round to zero."""
     v, f, p, q = (run.metrics[name][-200:].max() for name in ACCURACY)
-    return f"{100 * v:.2f} / {1000 * f:.0f} / {100 * p:.1f} / {100 * q:.1f}"
+    errors = f"{100 * v:.2f}/{1000 * f:.0f}/{100 * p:.1f}/{100 * q:.1f}"
+    return "0" if errors == "0.00/0/0.0/0.0" else errors
 
 
 def safety(run):
     """The worst from the fault's beginning on."""
     since = run.trace["time_s"] >= BEGIN
     v, f, s = (run.metrics[name][since].max() for name in ("voltage_error", "frequency_error", "loading"))
-    return f"{100 * v:.1f} / {f:.2f} / {100 * s:.0f}"
+    return f"{100 * v:.1f}/{f:.2f}/{100 * s:.0f}"
 
 
 def recovery(run):
