@@ -1,4 +1,4 @@
-"""Sets the limits that a scenario may not exceed. docs/scenarios.md states the same figures."""
+"""Sets the limits that a scenario may not exceed. The message that refuses a scenario states the figure."""
 
 FILE_BYTES = 4_000_000
 PROFILE_BYTES = 50_000_000

@@ -134,7 +134,7 @@ def test_the_schema_judges_files_as_written(text, valid):
     assert fits_schema(text) == valid
 
 
-def test_the_reference_has_every_key_and_limit():
+def test_the_reference_has_every_key_and_the_main_limits():
     kinds = [Spec, *(find_law(law).Settings for law in SHIPPED)]
     keys = set().union(*(keys_within(Shape(kind)) for kind in kinds), EVENT_TYPES, METRICS) - {
         "settings",
@@ -143,8 +143,8 @@ def test_the_reference_has_every_key_and_limit():
     }
     pages = REFERENCE + (DOCS / "programs.md").read_text(encoding="utf-8")
     assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", pages)))) == set()
-    for limit in ("NESTING", "VALUES", "EXTENDS", "CIGS", "TICKS", "STEPS", "STEPS_PER_TICK", "NAME"):
-        assert f"| {getattr(limits, limit):,} |" in REFERENCE
+    for limit in (f"{limits.CIGS:,} CIGs", f"{limits.TICKS:,} ticks", f"{limits.FILE_BYTES // 10**6} MB"):
+        assert limit in REFERENCE
 
 
 @pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL), ids=lambda _: "")
