@@ -55,6 +55,7 @@ def stressed(grid):
 def test_no_schedule_breaks_it(grid, runs, tmp_path):
     (tmp_path / "guarded.yaml").write_text(stressed(grid), encoding="utf-8")
     done = cli("stress", "guarded.yaml", "--runs", runs, "--workers", 1, cwd=tmp_path)
+    print(done.stdout)
     assert f"None of {runs} schedules" in done.stdout
 
 
