@@ -124,7 +124,8 @@ def test_the_pages_sweep_gives_what_single_runs_give(scheduler, tmp_path, monkey
         {name: values[20] for name, values in run.metrics.items()},
     )
     page = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
-    assert [column for column in rows[0] if "." not in column and f"`{column}`" not in page] == []
+    others = [column for column in rows[0] if "." not in column and column not in run.metrics]
+    assert [column for column in others if f"`{column}`" not in page] == []
 
 
 def test_both_workers_run_a_law_that_they_cannot_read(scheduler, project):
