@@ -56,7 +56,7 @@ class Simulation:
         self._refuse_if_done()
         if not isinstance(event, Mapping):
             raise InputError('an event is a mapping, like {"do": "load_off", "load": "load1"}')
-        plant, checked = self._run.simulation.plant, self._events.check({"at": self.time, **event}, self.time)
+        plant, checked = self._run.simulation.plant, self._events.check({"at": self.time, **event})
         if first_tick(checked.at, plant.network.step) < plant.tick * plant.steps:
             raise InputError(f"the event is at {checked.at:g} s, and it is {self.time:g} s; leave `at` out")
         if self._spec.too_late(checked):

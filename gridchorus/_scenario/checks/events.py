@@ -79,7 +79,7 @@ def event_findings(spec: Spec) -> Findings:
     for index, event in enumerate(spec.events):
         if not isinstance(event, Partial):
             wrong = list(event.check_times(period))
-            repeats += max(min(duration, event.until or duration) - event.at, 0) / (event.every or math.inf)
+            repeats += repeats_of(event, duration)
             if event.every and repeats > limits.REPEATS and not wrong:
                 wrong = [
                     (("every",), f"events repeat more than {limits.REPEATS:,} times; give an earlier `until`")
@@ -102,6 +102,10 @@ def event_findings(spec: Spec) -> Findings:
     for index in set(range(len(spec.events))) - set(timed):
         with suppress(Unreadable):
             yield from below(("events", index), spec.events[index].check(in_force.state))
+
+
+def repeats_of(event: Event, duration: float) -> float:
+    return max(min(duration, event.until or duration) - event.at, 0) / (event.every or math.inf)
 
 
 def findings_at_end(event: Event, state: State, spec: Spec) -> Findings:
