@@ -1,4 +1,15 @@
-"""Distributed averaging PI (DAPI) control, after Simpson-Porco et al. (2015)."""
+"""Distributed averaging PI (DAPI) control. dapi.yaml runs it on case 1.
+
+It is after Simpson-Porco, Shafiee, Dörfler, Vasquez, Guerrero and Bullo, "Secondary Frequency and Voltage
+Control of Islanded Microgrids via Distributed Averaging" (2015). The sums are over neighbours:
+
+    ω = ω_nom − m P + Ω        k dΩ/dt = −(ω − ω_nom) − Σ_j a (Ω − Ω_j)
+    V = V_nom − n Q + e        κ de/dt = −β (V − V_nom) − Σ_j b (q − q_j),   q = Q / rating
+
+A small β favours Q sharing. With b = 0, every CIG holds nominal voltage and Q sharing is given up.
+The gains, the ramp and the handling of silent neighbours are this example's own, and the equations have not
+been checked against the article's full text.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

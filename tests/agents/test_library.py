@@ -152,7 +152,7 @@ def test_the_library_is_local(law, tmp_path):
 
 
 def test_the_manuals_short_law_works_by_name(tmp_path):
-    (tmp_path / "mine.py").write_text(docs.block("docs/controllers.md", "python", "class Averaging"))
+    (tmp_path / "mine.py").write_text(docs.block("docs/tutorial.md", "python", "class Averaging"))
     run = play(by_name(24, f"{tmp_path}/mine.py:Averaging", duration=10))
     assert run.metrics["frequency_error"][-1] < 1e-4 and run.metrics["p_sharing_error"][-1] < 0.01
 

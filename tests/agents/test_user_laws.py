@@ -1,7 +1,6 @@
-"""A law of the user's own: the tutorial, the ways to name one, and what is said when it goes wrong."""
+"""A law of the user's own: the examples, the ways to name one, and what is said when it goes wrong."""
 
 import math
-import re
 import shutil
 from types import MappingProxyType
 
@@ -10,7 +9,6 @@ import pytest
 import docs
 from gridchorus import InputError, Run, Scenario
 from gridchorus._cli import cli
-from gridchorus._results import tables, wording
 from gridchorus._running.execute import execute
 from gridchorus_agents.registry import find_law
 from support import ROOT, at
@@ -37,9 +35,9 @@ class Faulty(Dapi):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """What a reader of the page has: its two files, and no checkout."""
-    (tmp_path / "dapi.py").write_text(docs.block(PAGE, "python", "class Dapi"), encoding="utf-8")
-    (tmp_path / "dapi.yaml").write_text(docs.block(PAGE, "yaml", "dapi.py:Dapi"), encoding="utf-8")
+    """Holds the example's two files, apart from any checkout."""
+    for name in ("dapi.py", "dapi.yaml"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -60,29 +58,26 @@ def faulty(folder, in_tell="pass", in_act="pass"):
     return Scenario("dapi.yaml").changed(SHORT | {"cig_defaults.control.law": "dapi.py:Faulty"})
 
 
-@pytest.mark.parametrize("name", ["dapi.py", "dapi.yaml"])
-def test_the_page_holds_the_example(folder, name):
-    assert (folder / name).read_text(encoding="utf-8") == (ROOT / "examples" / name).read_text(
-        encoding="utf-8"
-    )
+def test_the_pages_law_restores_the_frequency_and_needs_nothing_extra_for_analysis(folder):
+    (folder / "consensus.py").write_text(docs.block(PAGE, "python", "class Consensus"), encoding="utf-8")
+    (command,) = docs.commands(docs.block(PAGE, "sh", "Consensus"))
+    assert not cli.main([*command, "--transport", "memory", "--out", "out"], standalone_mode=False)
+    metrics = Run("out").metrics
+    assert metrics["frequency_error"][-1] < 1e-4 and metrics["p_sharing_error"][-1] < 0.01
+    assert not cli.main(["modes", *command[1:], "--at", "30"], standalone_mode=False)
 
 
-def test_the_tutorial_gives_the_figures_that_it_prints(folder, capsys):
-    quicker = ["--transport", "memory", "--set", "duration=35"]
-    for command in docs.commands(docs.block(PAGE, "sh", "gridchorus compare")):
-        assert not cli.main(command + quicker * (command[0] == "run"), standalone_mode=False)
-        if command[0] == "check":
-            assert "this scenario runs code from" in capsys.readouterr().out
-    assert (folder / "compare.html").exists()
-    rows = re.findall(
-        r"^\| `(runs/[\w-]+)` \|[^|]+\| (.*) \|$", (ROOT / PAGE).read_text("utf-8"), re.MULTILINE
-    )
-    assert len(rows) == 3
-    for name, printed in rows:
-        settled = Run(name).summary["metrics"]["intervals"][-1]
-        assert settled["settled"]
-        found = [float(wording.show(metric, settled[metric]).split()[0]) for metric in tables.SHOWN]
-        assert [float(cell.split()[0]) for cell in printed.split(" | ")] == pytest.approx(found, abs=0.07)
+def test_the_example_trades_q_sharing_for_equal_voltages(folder, capsys):
+    assert not cli.main(["check", "dapi.yaml"], standalone_mode=False)
+    assert "this scenario runs code from" in capsys.readouterr().out
+    base = Scenario("dapi.yaml").changed({"duration": 35, "events": []})
+    sharing = base.simulate().metrics
+    level = base.changed({"cig_defaults.control.b": 0, "cig_defaults.control.beta": 2}).simulate().metrics
+    for metrics in (sharing, level):
+        assert metrics["frequency_error"][-1] < 1e-4 and metrics["p_sharing_error"][-1] < 1e-3
+        assert metrics["mean_voltage"][-1] == pytest.approx(400, abs=0.1)
+    assert sharing["q_sharing_error"][-1] < 0.04 and sharing["voltage_spread"][-1] > 15
+    assert level["q_sharing_error"][-1] > 3 and level["voltage_spread"][-1] < 0.1
 
 
 def test_file_module_and_entry_point_give_one_trace_on_both_transports(folder, monkeypatch):
@@ -157,7 +152,7 @@ def test_a_breach_of_the_interface_fails_the_run(folder, in_tell, in_act, words)
         ("class Dapi(Law)", "class Other(Law)", "no subclass of gridchorus_agents.Law named 'Dapi'"),
         ("def act(", "def go(", "Dapi must define act"),
         ("    @dataclass(frozen=True)\n", "", "needs a dataclass named Settings"),
-        ("from typing", "from typo", "dapi.py, line 5"),
+        ("from typing", "from typo", "dapi.py, line 16"),
         ("beta: Gain", "beta: Time = 1.0\n        gamma: Time = 1.0", None),
     ],
 )

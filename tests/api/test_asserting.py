@@ -25,7 +25,8 @@ def manual():
 def test_the_manuals_pytest_file_passes_and_can_fail(manual):
     for name in manual["FAULTS"]:
         manual["test_it_rides_through"](name)
-    manual["test_the_cut_stops_messages_on_that_link_alone"]()
+    links = manual["run_with"](manual["FAULTS"]["a cut link"]).links
+    assert set(links["from"][links["blocked"] > 0]) == {"cig1", "cig2"}
     manual["CONTROL"]["law"] = "paper"
     with pytest.raises(AssertionError, match="missed by"):
         manual["test_it_rides_through"]("slow links")

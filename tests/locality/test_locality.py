@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import docs
 from gridchorus import InputError
 from gridchorus._locality.audit import audit
 from gridchorus._locality.causality import Causality
@@ -165,10 +164,9 @@ def test_faults_restarts_and_new_links_are_local(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["s.yaml"]
 
 
-def test_the_tutorials_law_is_local_on_the_embedded_broker():
-    (command,) = docs.commands(docs.block("docs/controllers.md", "sh", "gridchorus locality"))
+def test_the_example_law_is_local_on_the_embedded_broker():
     shorter = options(["duration=0.5", "cig_defaults.control.ramp=0.1"])
-    output = cli(*command, *shorter, "--broker", "embedded", cwd=ROOT / "examples").stdout
+    output = cli("locality", "dapi.yaml", *shorter, "--broker", "embedded", cwd=ROOT / "examples").stdout
     assert list(results(output).values()) == ["pass"] * 5
     assert "on embedded" in output
     assert "1, 2 hops away took 1, 3 rounds" in output  # DAPI passes on Ω, a round after it has changed

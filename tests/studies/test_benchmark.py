@@ -9,7 +9,7 @@ import pytest
 
 import gridchorus
 from browser import launch, plotted, visit
-from docs import block, blocks, commands
+from docs import block, commands
 from external import build_dapi
 from gridchorus._studies.benchmark.runs import CURVES
 from gridchorus._studies.journal import Journal
@@ -117,12 +117,25 @@ def test_a_bad_entry_is_refused_before_anything_runs(tmp_path, monkeypatch, entr
 
 
 @pytest.mark.soak
-def test_the_manual_runs_and_a_program_scores_as_its_law_does(tmp_path):
+def test_the_manuals_examples_run(tmp_path):
+    (tmp_path / "mine.py").write_text(block("docs/tutorial.md", "python", "class Averaging"))
+    (tmp_path / "entry.yaml").write_text(block("docs/benchmark.md", "yaml", "mine.py"))
+    (words,) = commands(block("docs/benchmark.md", "sh", "--quick"))
+    cli(*words, "entry.yaml", cwd=tmp_path)
+    assert set(rows(tmp_path / "runs/benchmark/table.csv")) == {
+        "dapi",
+        "resilient",
+        "droop",
+        "Faster averaging",
+    }
+
+
+@pytest.mark.soak
+def test_a_program_scores_as_its_law_does(tmp_path):
     shutil.copy(ROOT / "examples" / "dapi.py", tmp_path)
-    (tmp_path / "mine.yaml").write_text(block("docs/benchmark.md", "yaml", "My DAPI"))
-    for words in commands("".join(blocks("docs/benchmark.md", "sh"))):
-        if "--quick" in words:
-            cli(*words, cwd=tmp_path)
+    (tmp_path / "mine.yaml").write_text(
+        "control: {law: dapi.py:Dapi, m: 9.4e-5, n: 1.3e-3, k: 0.5, kappa: 1, a: 1, b: 100, beta: 0.2}"
+    )
     control = build_dapi(tmp_path).read_text().partition("cig_defaults:\n")[2]
     (tmp_path / "c.yaml").write_text(control)
     cli("benchmark", "mine.yaml", "c.yaml", "--quick", "--out", "runs/benchmark", cwd=tmp_path)
