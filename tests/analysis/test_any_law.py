@@ -173,7 +173,7 @@ def test_a_point_beyond_a_laws_limits_is_refused():
 
 
 @pytest.mark.slow
-def test_the_tutorials_law_starts_flat_on_late_and_lossy_links(simulate):
+def test_the_example_law_starts_flat_on_late_and_lossy_links(simulate):
     links = {"communication.delay": 0.1, "communication.loss": 0.2}
     dapi = Scenario(ROOT / "examples/dapi.yaml").changed({"events": [], "duration": 30} | links)
     settled = at(simulate(dapi.changed({"duration": 90})), "cig3.v_v", 90)
