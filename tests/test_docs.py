@@ -10,6 +10,8 @@ from gridchorus._cli import cli as group
 from support import ROOT, cli
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+WITHOUT_EXAMPLE = ("glossary.md", "performance.md", "step.md")
+GUIDES = [page for page in ROOT.glob("docs/*.md") if page.name not in WITHOUT_EXAMPLE]
 
 
 def anchors(page):
@@ -23,6 +25,15 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_a_page_opens_with_its_purpose_and_an_example(page):
+    opening = page.read_text(encoding="utf-8").partition("\n## ")[0]
+    before, fence, _ = opening.partition("\n```")
+    assert fence, "there is no fenced example before the first heading"
+    _title, *paragraphs = before.strip().split("\n\n")
+    assert paragraphs and re.match(r"[\w`\[]", paragraphs[0]), "no prose follows the title"
 
 
 def test_the_readme_leads_to_every_page_and_the_manual_to_every_command():
