@@ -164,7 +164,7 @@ def _group(event: Event) -> Hashable:
     """Returns what is the same for all events whose checks can depend on each other."""
     if isinstance(event, DeviceEvent):
         return event.section, event.subject
-    return "links" if event.on_links else type(event)
+    return "links" if event.on_links else type(event).__name__
 
 
 def _lane_key(event: Event) -> Hashable:

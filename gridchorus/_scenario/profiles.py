@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal
@@ -9,6 +10,7 @@ from typing import Literal
 from gridchorus._scenario import limits, scalars
 from gridchorus._scenario.csv_files.format import CsvFormat
 from gridchorus._scenario.csv_files.series import Column, read_column
+from gridchorus._scenario.csv_files.table import CsvFile
 from gridchorus._scenario.shapes import DERIVED, settings_of
 from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.state import Key
@@ -52,8 +54,8 @@ class Profile(CsvFormat):
         named = (("loads", self.load), ("generators", self.generator), ("sources", self.source))
         return next(((section, name) for section, name in named if name is not None), None)
 
-    def loaded(self, folder: Path) -> "Profile":
-        """Returns the profile with its file read. Raises ValueError."""
+    def loaded(self, folder: Path, opened: Callable[[bytes], CsvFile] = CsvFile) -> "Profile":
+        """Returns the profile with its file read. Profiles can share `opened` files. Raises ValueError."""
         file = folder / self.file
         try:
             if not file.is_file():
@@ -77,7 +79,7 @@ class Profile(CsvFormat):
         as_shape = bool(self.scale) and not re.fullmatch(scalars.NUMBER, str(self.scale).strip())
         stored = all((folder / name).is_file() for name in ("scenario.yaml", "summary.json"))
         try:
-            content, column = self._column(content, quantity, as_shape, stored)
+            content, column = self._column(content, opened, quantity, as_shape, stored)
             values = self._scaled(column.values, quantity) if self.scale else column.values
         except ValueError as error:
             raise ValueError(f"{file.name}: {error}") from None
@@ -87,7 +89,12 @@ class Profile(CsvFormat):
         return replace(read, gaps=column.gaps, method=column.method, notes=notes)
 
     def _column(
-        self, content: bytes, quantity: Quantity, as_shape: bool, stored: bool
+        self,
+        content: bytes,
+        opened: Callable[[bytes], CsvFile],
+        quantity: Quantity,
+        as_shape: bool,
+        stored: bool,
     ) -> tuple[bytes, Column]:
         """Returns the column, and the one copy of the file's content that all its profiles share."""
         if content not in _PARSED and sum(map(len, list(_PARSED))) > 2 * limits.PROFILE_BYTES:
@@ -97,7 +104,7 @@ class Profile(CsvFormat):
             quantity = Quantity(quantity.unit, minimum=-math.inf)
         form = [getattr(self, one.name) for one in fields(CsvFormat) if one.name != "file"]
         if (key := repr((form, quantity, as_shape, stored))) not in columns:
-            columns[key] = read_column(content, self, quantity, as_shape=as_shape, stored=stored)
+            columns[key] = read_column(opened(content), self, quantity, as_shape=as_shape, stored=stored)
         return content, columns[key]
 
     def _scaled(self, values: tuple[float, ...], quantity: Quantity) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Literal, Union
 
@@ -28,6 +28,7 @@ from gridchorus._scenario.control_defaults import (
     takes_defaults,
     without_former_gains,
 )
+from gridchorus._scenario.csv_files.table import CsvFile
 from gridchorus._scenario.expectations import Expectation, Measure, definition_of, measure_unit
 from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.metrics import METRICS
@@ -158,6 +159,8 @@ class _ScenarioReader(Reader):
         self.needs_bases = False
         self.law_defaults: dict[KeyPath, Node] = {}
         self.profiles: dict[KeyPath, Profile] = {}
+        self.opened = lru_cache(maxsize=4)(CsvFile)
+        """The latest files stay split into cells, as many profiles may play columns of one."""
         self.change: tuple[Node, set[str] | None] | None = None
         """While reading the settings of a law that replaced others: its node, and their keys if known."""
 
@@ -313,7 +316,7 @@ class _ScenarioReader(Reader):
         written = layers.under(stack, "file")[-1]
         try:
             if path not in self.profiles:
-                self.profiles[path] = profile.loaded(written.layer.folder)
+                self.profiles[path] = profile.loaded(written.layer.folder, self.opened)
             return self.profiles[path]
         except ValueError as error:
             return self.fail(written, str(error))

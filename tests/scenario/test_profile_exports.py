@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from gridchorus import InputError
-from gridchorus._scenario import dump_spec, notes, profiles
+from gridchorus._scenario import Source, dump_spec, notes, profiles
+from gridchorus._scenario.csv_files import table as csv_table
 from grids import case
 from support import cli
 
@@ -343,3 +344,16 @@ def test_a_file_is_parsed_once_and_again_when_it_changes(load, tmp_path, monkeyp
     (tmp_path / "day.csv").write_text(timed(*SECONDS).replace("20", "21"))
     os.utime(tmp_path / "day.csv", ns=(before.st_atime_ns, before.st_mtime_ns))
     assert first[0].loaded(tmp_path).series.values[0] == 21e3
+
+
+def test_a_file_is_split_into_cells_once_for_all_its_columns(tmp_path, monkeypatch):
+    calls, fitted = [], csv_table._fitted
+    monkeypatch.setattr(csv_table, "_fitted", lambda *args: calls.append(1) or fitted(*args))
+    (tmp_path / "wide.csv").write_text("time,a,b\n0,1001,2001\n1,1002,2002\n2,1003,2003\n")
+    played = [
+        {"file": str(tmp_path / "wide.csv"), "column": column, "key": "p", "load": name}
+        for column, name in (("a", "load1"), ("b", "load2"))
+    ]
+    spec = Source.read("case1").changed({"profiles": played}).resolve()
+    assert [one.series.values for one in spec.profiles] == [(1001, 1002, 1003), (2001, 2002, 2003)]
+    assert len(calls) == 3

@@ -1,12 +1,11 @@
 """Reads the numbers of a CSV file, with their decimal mark and the unit that their heading states."""
 
 import re
-from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from gridchorus._scenario import scalars
-from gridchorus._scenario.csv_files.table import Table
+from gridchorus._scenario.csv_files.table import GROUPED, Table
 from gridchorus_wire.mistakes import quote
 from gridchorus_wire.units import Quantity
 
@@ -25,7 +24,6 @@ _UNIT_WORDS = {
     **dict.fromkeys(("hour", "hours", "stunde", "stunden"), "h"),
     **dict.fromkeys(("pct", "percent"), "%"),
 }
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?!\d)") for mark in ",."}
 
 
 class Cell(NamedTuple):
@@ -45,7 +43,7 @@ class Numbers:
         try:
             mark = self._mark or self._default_mark(text)
             other = ",."[mark == ","]
-            if grouped := _GROUPED[other].match(text):
+            if grouped := GROUPED[other].match(text):
                 text = grouped[0].replace(other, "") + text[grouped.end() :]
             if other in text:
                 raise ValueError(
@@ -57,37 +55,17 @@ class Numbers:
             raise ValueError(f"line {cell.line}: {error}") from None
 
     @cached_property
-    def _marks(self) -> set[str]:
-        return _decimal_marks({cell for row in self._table.rows for cell in row.cells})
-
-    @cached_property
     def _mark(self) -> str | None:
-        return self._declared or (min(self._marks) if len(self._marks) == 1 else None)
+        return self._declared or (min(marks) if len(marks := self._table.marks) == 1 else None)
 
     def _default_mark(self, text: str) -> str:
         # Semicolons come from countries where a point separates thousands.
-        if "," in text or ("." in text and self._table.delimiter == ";" and not self._marks):
+        if "," in text or ("." in text and self._table.delimiter == ";" and not self._table.marks):
             raise ValueError(
                 f"{quote(text)} may have a decimal mark or a thousands separator; "
                 "add decimal: comma or decimal: point to the profile"
             )
         return "."
-
-
-def _decimal_marks(texts: Iterable[str]) -> set[str]:
-    """Returns the decimal marks of the numbers that can be read in one way only."""
-    marks = set()
-    for text in filter(re.compile(r"[-+]?[\d.,]+(?:[eE].\d*)?\s*[^\d\s]*").fullmatch, texts):
-        digits = re.sub(r"[eE].*|[^\d.,]", "", text)
-        if "," in digits and "." in digits:
-            marks.add(max(",.", key=digits.rfind))
-        for mark, other in (",.", ".,"):
-            if mark in digits and other not in digits:
-                if not _GROUPED[mark].fullmatch(digits):
-                    marks.update(mark * (digits.count(mark) == 1))
-                elif digits.count(mark) > 1:
-                    marks.add(other)
-    return marks
 
 
 def size(unit: str, base: str) -> float | None:

@@ -7,12 +7,13 @@ ValueError with the line, the cause and the key that settles it.
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from gridchorus._scenario.csv_files.format import CsvFormat
 from gridchorus._scenario.csv_files.numbers import LIKE_A_UNIT, Cell, Numbers, size, stated_unit
-from gridchorus._scenario.csv_files.table import NO_VALUE, Table, read_table
+from gridchorus._scenario.csv_files.table import NO_VALUE, CsvFile, Table
 from gridchorus._scenario.csv_files.times import TimeReader, Times, usual_step
 from gridchorus_wire.mistakes import quote, unknown
 from gridchorus_wire.units import Quantity
@@ -35,13 +36,13 @@ class Column(NamedTuple):
 
 
 def read_column(
-    content: bytes, form: CsvFormat, quantity: Quantity, *, as_shape: bool, stored: bool
+    file: CsvFile, form: CsvFormat, quantity: Quantity, *, as_shape: bool, stored: bool
 ) -> Column:
     """Returns a column in SI units, or with `as_shape` as plain ratios that are still to be scaled.
 
     `stored` says that the file lies in a run folder.
     """
-    table = read_table(content, form.column)
+    table = file.table(form.column)
     place = table.place(form.column)
     table = _selected(table, form.where or {})
     no_value = NO_VALUE | {(form.missing or "").casefold()}
@@ -97,7 +98,7 @@ def _selected(table: Table, where: dict[str, str]) -> Table:
         place = table.place(heading)
         if not (rows := [row for row in table.rows if row.cells[place] == wanted]):
             raise ValueError(unknown(heading, wanted, dict.fromkeys(row.cells[place] for row in table.rows)))
-        table = table._replace(rows=rows)
+        table = replace(table, rows=rows)
     return table
 
 

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -32,6 +34,8 @@ _HEADER_WITHIN = 200
 _ONE_COLUMN = "\x1f"
 """This delimiter occurs in no file, so it keeps each line whole."""
 _NUMBER = re.compile(r"[-+−]?[.,]?\d")
+GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?!\d)") for mark in ",."}
+"""These match a number whose thousands are separated by the mark."""
 _WITH_UNIT = re.compile(r"(.*?)(\s*[(\[].*[)\]]|_(?i:[mu]?s|[km]?wh?|[km]?varh?|pct|%))")
 
 
@@ -40,12 +44,18 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Table(NamedTuple):
+@dataclass(frozen=True)
+class Table:
     delimiter: str
     header: list[str]
     units: list[str]
     """The text between each heading and its first value, which is usually a unit."""
     rows: list[Row]
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """Returns the decimal marks that the cells show."""
+        return _decimal_marks({cell for row in self.rows for cell in row.cells})
 
     def place(self, name: str) -> int:
         """Returns the index of the one column with this heading."""
@@ -62,22 +72,45 @@ class Table(NamedTuple):
         return f"{heading} ({unit.strip('()[]')})" if re.search(r"[^\W\d]|%", unit) else heading
 
 
-def read_table(content: bytes, column: str) -> Table:
-    """Returns the table that has a column of this name. Raises ValueError."""
-    text = _text(content)
-    delimiter, start = _find_header(text, column)
-    (_, header), *rows = islice(_rows(text, delimiter), start, None)
-    rows = [row for row in rows if row.cells != header]
-    place = _places(header, column)[0]
-    labels = list(takewhile(lambda row: _is_label(row, place), rows))
-    units = _fitted(labels[0], header, "").cells if labels else [""] * len(header)
-    rows = rows[len(labels) :]
-    while len(header) > 1 and rows and _is_footnote(rows[-1]):
-        rows.pop()
-    return Table(delimiter, header, units, [_fitted(row, header, delimiter) for row in rows])
+class CsvFile:
+    """Splits a file into cells only once, however many of its columns are read."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self._bodies: dict[tuple[str, int], list[Row]] = {}
+        self._tables: dict[tuple[str, int, int], Table] = {}
+
+    def table(self, column: str) -> Table:
+        """Returns the table that has a column of this name. Raises ValueError."""
+        delimiter, start = found = _find_header(self._heads, column)
+        header = self._heads[delimiter][start].cells
+        if found not in self._bodies:
+            below = islice(_rows(self._text, delimiter), start + 1, None)
+            self._bodies[found] = [row for row in below if row.cells != header]
+        rows, place = self._bodies[found], _places(header, column)[0]
+        labels = list(takewhile(lambda row: _is_label(row, place), rows))
+        if (key := (*found, len(labels))) not in self._tables:
+            units = _fitted(labels[0], header, "").cells if labels else [""] * len(header)
+            rows = rows[len(labels) :]
+            while len(header) > 1 and rows and _is_footnote(rows[-1]):
+                rows.pop()
+            self._tables[key] = Table(
+                delimiter, header, units, [_fitted(row, header, delimiter) for row in rows]
+            )
+        return self._tables[key]
+
+    @cached_property
+    def _text(self) -> str:
+        return _decoded(self._content)
+
+    @cached_property
+    def _heads(self) -> dict[str, list[Row]]:
+        """Returns the first rows, as each possible delimiter would split them."""
+        delimiters = f";\t,|{_ONE_COLUMN} "
+        return {one: list(islice(_rows(self._text, one), _HEADER_WITHIN)) for one in delimiters}
 
 
-def _text(content: bytes) -> str:
+def _decoded(content: bytes) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ValueError("this is a workbook or an archive; save the table as CSV")
     try:
@@ -86,15 +119,14 @@ def _text(content: bytes) -> str:
         return re.sub(r"\r\n?", "\n", content.decode("latin-1"))
 
 
-def _find_header(text: str, column: str) -> tuple[str, int]:
+def _find_header(heads: dict[str, list[Row]], column: str) -> tuple[str, int]:
     """Returns the delimiter and the index of the row that heads the widest table with this column.
 
     A title may hold the column's name too, but it has no numbers below that name.
     """
     found: dict[tuple[str, int], tuple[bool, float]] = {}
     widest: list[str] = []
-    for delimiter in f";\t,|{_ONE_COLUMN} ":
-        rows = list(islice(_rows(text, delimiter), _HEADER_WITHIN))
+    for delimiter, rows in heads.items():
         for n, (_, header) in enumerate(rows):
             if len(header) == 1 and delimiter != _ONE_COLUMN:
                 continue
@@ -143,6 +175,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 def _places(header: list[str], name: str) -> list[int]:
     """Returns the columns with exactly this heading, or else with it in any letter case or with a unit."""
     wanted = " ".join(name.split()).casefold()
+    if wanted not in "".join(header).casefold():  # a quick answer for the rows of values in a wide file
+        return []
     bare = [match[1] if (match := _WITH_UNIT.fullmatch(cell)) else cell for cell in header]
     exact = [k for k, cell in enumerate(header) if cell == name]
     return exact or [k for k, cell in enumerate(header) if wanted in (cell.casefold(), bare[k].casefold())]
@@ -176,4 +210,20 @@ def _fitted(row: Row, header: list[str], delimiter: str) -> Row:
         raise ValueError(
             f"line {line} has more cells than the header; with decimal commas, separate cells by ;"
         )
-    return Row(line, cells + [""] * (len(header) - len(cells)))
+    return row if len(cells) >= len(header) else Row(line, cells + [""] * (len(header) - len(cells)))
+
+
+def _decimal_marks(texts: Iterable[str]) -> set[str]:
+    """Returns the decimal marks of the numbers that can be read in one way only."""
+    marks = set()
+    for text in filter(re.compile(r"[-+]?[\d.,]+(?:[eE].\d*)?\s*[^\d\s]*").fullmatch, texts):
+        digits = re.sub(r"[eE].*|[^\d.,]", "", text)
+        if "," in digits and "." in digits:
+            marks.add(max(",.", key=digits.rfind))
+        for mark, other in (",.", ".,"):
+            if mark in digits and other not in digits:
+                if not GROUPED[mark].fullmatch(digits):
+                    marks.update(mark * (digits.count(mark) == 1))
+                elif digits.count(mark) > 1:
+                    marks.add(other)
+    return marks

@@ -150,7 +150,7 @@ class TimeReader:
         return heading if heading in _PARTS else _SHORT_PARTS.get(heading)
 
     def _rises(self, place: int) -> bool:
-        cells = [Cell(line, row[place]) for line, row in self._table.rows if line in self._valued]
+        cells = (Cell(line, row[place]) for line, row in self._table.rows if line in self._valued)
         with suppress(ValueError):
             return all(a < b for a, b in pairwise(self._numbers.read(cell, _SECONDS, None) for cell in cells))
         return False
