@@ -138,9 +138,9 @@ class _Emulator:
 
     def _post(self, inboxes: Inboxes) -> None:
         run, tick, now = self._participant.run, self._tick, time.perf_counter()
-        for name, (lands, messages) in inboxes.items():
+        for name, messages in inboxes.items():
             self._posted[name] = inbox = Inbox(run, tick, messages)
-            if self._wall and lands > now:
+            if self._wall and (lands := self._links.lands.get(name, now)) > now:
                 heapq.heappush(self._held, (lands, tick, self._inbox[name], inbox))
             else:
                 self._connection.publish(self._inbox[name], inbox)

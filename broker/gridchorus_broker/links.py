@@ -2,24 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from copy import copy
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from gridchorus_broker.stages import PATH, Packet, Shared, Stage, message_size
+from gridchorus_broker.stages import HEADER_BYTES, PATH, VALUE_BYTES, Packet, Shared, Stage
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.communication import Communication, Graph, Link, LinkProfile
 from gridchorus_wire.events import Event
 from gridchorus_wire.messages import LinkCount, Message, Traffic, Values
 from gridchorus_wire.timeline import InForce
 
-_SENT = attrgetter("tick", "sender")
+_MESSAGE_ORDER, _FLIGHT_ORDER = attrgetter("tick", "sender"), attrgetter("sent")
 
-Inboxes = dict[str, tuple[float, list[Message]]]
-"""Maps each agent to the time at which its last message lands, and to its messages."""
+Inboxes = dict[str, list[Message]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +48,11 @@ class _Channel:
     """Holds the stages and counts of one direction of one link."""
 
     def __init__(self, sender: str, receiver: str, link: Link) -> None:
-        self.count = LinkCount(sender, receiver)
+        self.receiver, self.count = receiver, LinkCount(sender, receiver)
         self.link = link
         self.stages: list[Stage] = []
+        self.perfect = True
+        """A perfect channel has no stage and follows no profile."""
         self.outages = 0
 
     def configure(self, link: Link, shared: Shared) -> None:
@@ -59,14 +60,25 @@ class _Channel:
         self.link, self.count.up = link, link.up
         kept = {type(stage): stage for stage in self.stages}
         self.stages = [kept.get(kind) or kind(self.count, shared) for kind in PATH if kind.acts(link, shared)]
+        self.perfect = not (self.stages or link.played)
 
 
 class _Flight(Struct, gc=False):
+    sent: tuple[int, str]
+    """These are the message's tick and sender."""
     channel: _Channel
     outages: int
     message: Message
     delay: float
     lands: float
+
+
+def _split(flights: list[_Flight], receivers: Collection[str]) -> tuple[list[_Flight], list[_Flight]]:
+    """Returns the flights to these receivers, and then all others."""
+    theirs, others = list[_Flight](), list[_Flight]()
+    for flight in flights:
+        (theirs if flight.channel.receiver in receivers else others).append(flight)
+    return theirs, others
 
 
 class Links:
@@ -75,12 +87,14 @@ class Links:
         self._in_force = InForce(_State(Graph.initial(config.names, config.communication, config.profiles)))
         self._shared = Shared(config.seed, config.communication.period, config.remembered)
         self._unread: dict[str, list[Message]] = {name: [] for name in config.clocks}
-        self._applied = self._bytes_sent = 0
+        self._applied = self._values_sent = 0
         self._from: dict[str, dict[str, _Channel]] = {name: {} for name in config.names}
         self._flights: defaultdict[int, list[_Flight]] = defaultdict(list)
         self._collected = -1
         self._served: Collection[str] = ()
         """These agents have had the open round's inbox from `collect_early`."""
+        self.lands: dict[str, float] = {}
+        """Of the inboxes given last, each that has a delayed message is complete at this time."""
         self._follow_graph()
 
     def apply(self, event: Event) -> None:
@@ -89,34 +103,37 @@ class Links:
         self._follow_graph()
 
     def send(self, sender: str, tick: int, common: Values, each: dict[str, Values], now: float = 0.0) -> None:
-        """Puts one agent's outbox on its links. `now` only sets the landing times that `collect` gives."""
-        late = tick <= self._collected
+        """Puts one agent's outbox on its links. `now` only sets the times in `lands`."""
+        sent, late = (tick, sender), tick <= self._collected
         for receiver, channel in self._from[sender].items():
-            values = common | each[receiver] if receiver in each else common
-            if not values:
-                continue
-            count = channel.count
-            count.sent += 1
+            # Each receiver gets values of its own, which it may keep or change.
+            if values := common | each[receiver] if receiver in each else common.copy():
+                channel.count.sent += 1
+                self._values_sent += len(values)
+                if late or not channel.perfect:
+                    self._carry(channel, sent, values, now)
+                else:
+                    message = Message(sender, tick, values)
+                    self._flights[tick].append(_Flight(sent, channel, channel.outages, message, 0.0, now))
+
+    def _carry(self, channel: _Channel, sent: tuple[int, str], values: Values, now: float) -> None:
+        """Takes a message through the stages of its channel, and sends off each copy that is left."""
+        tick, sender = sent
+        if late := tick <= self._collected:
+            channel.count.late += 1
+        if channel.link.played:
+            channel.configure(channel.link.at(tick * self._shared.period), self._shared)
+        packets = [Packet(values)]
+        for stage in channel.stages:
+            if not (packets := stage.carry(packets, channel.link, tick)):
+                return
+        for packet in packets:
+            delay = packet.delay
+            due = tick + self._config.communication.rounds(delay) if delay else tick
             if late:
-                count.late += 1
-            self._bytes_sent += message_size(values)
-            if channel.link.played:
-                channel.configure(channel.link.at(tick * self._shared.period), self._shared)
-            if not (channel.stages or late):  # the commonest case, and the tick's path
-                message = Message(sender, tick, values.copy())
-                self._flights[tick].append(_Flight(channel, channel.outages, message, 0.0, now))
-                continue
-            packets = [Packet(values)]
-            for stage in channel.stages:
-                if not (packets := stage.carry(packets, channel.link, tick)):
-                    break
-            for packet in packets:
-                delay = packet.delay
-                due = tick + self._config.communication.rounds(delay) if delay else tick
-                if late:
-                    due = max(due, self._collected + 1)
-                message = Message(sender, tick, packet.values.copy())
-                self._flights[due].append(_Flight(channel, channel.outages, message, delay, now + delay))
+                due = max(due, self._collected + 1)
+            message = Message(sender, tick, packet.values.copy())
+            self._flights[due].append(_Flight(sent, channel, channel.outages, message, delay, now + delay))
 
     def collect_early(self, tick: int, absent: Collection[str]) -> Inboxes:
         """Returns the inboxes that no outbox of this round can reach, since their links are too slow.
@@ -125,19 +142,14 @@ class Links:
         """
         reached, time = self._reached, tick * self._shared.period
         if self._played:
-            reached = reached | {
-                one.count.receiver for one in self._played if self._prompt(one.link.at(time))
-            }
-        inboxes: dict[str, list[Message]] = {
-            name: [] for name in self._from if name not in reached and name not in absent
-        }
-        if not inboxes:
-            return {}
-        self._served, flights = inboxes.keys(), self._take_due(tick)
-        if len(inboxes) < len(self._from):
-            self._flights[tick] = [one for one in flights if one.channel.count.receiver not in inboxes]
-            flights = [one for one in flights if one.channel.count.receiver in inboxes]
-        return self._deliver(flights, inboxes, inboxes.keys() & self._unread.keys(), ())
+            reached = reached | {one.receiver for one in self._played if self._prompt(one.link.at(time))}
+        inboxes: Inboxes = {name: [] for name in self._from if name not in reached and name not in absent}
+        if inboxes:
+            self._served = inboxes.keys()
+            flights, self._flights[tick] = _split(self._take_due(tick), inboxes)
+            self._deliver(flights, inboxes)
+            self._keep_unread(inboxes, inboxes.keys() & self._unread.keys(), ())
+        return inboxes
 
     def collect(self, tick: int, absent: Collection[str]) -> Inboxes:
         """Closes a round, and gives the inbox of each agent present.
@@ -147,62 +159,60 @@ class Links:
         served, flights = self._served, self._take_due(tick)
         self._served, self._collected = (), tick
         if served:  # only a message that was late, on the wall clock, can have missed an early inbox
-            if len(served) == len(self._from) and not flights:
-                return {}
-            self._flights[tick + 1] += [one for one in flights if one.channel.count.receiver in served]
-            flights = [one for one in flights if one.channel.count.receiver not in served]
-        inboxes: dict[str, list[Message]] = {
-            name: [] for name in self._from if name not in absent and name not in served
-        }
+            missed, flights = _split(flights, served)
+            self._flights[tick + 1] += missed
+            absent = {*absent, *served}
+        inboxes: Inboxes = {}
+        for name in self._from:
+            if name not in absent:
+                inboxes[name] = []
         if not self._unread:
-            return self._deliver(flights, inboxes, (), ())
+            self._deliver(flights, inboxes)
+            return inboxes
         resting = [name for name, clock in self._config.clocks.items() if not clock.runs(tick)]
         inboxes |= {name: [] for name in resting}
-        return self._deliver(flights, inboxes, self._unread.keys() - served, resting)
+        self._deliver(flights, inboxes)
+        self._keep_unread(inboxes, self._unread.keys() - served, resting)
+        return inboxes
 
     def _take_due(self, tick: int) -> list[_Flight]:
         if tick == self._collected + 1:
             return self._flights.pop(tick, [])
         return [flight for due in sorted(self._flights) if due <= tick for flight in self._flights.pop(due)]
 
-    def _deliver(
-        self,
-        flights: list[_Flight],
-        inboxes: dict[str, list[Message]],
-        clocked: Collection[str],
-        resting: Collection[str],
-    ) -> Inboxes:
-        """Fills `inboxes`. The `clocked` agents have their own clocks, and the `resting` do not run now."""
-        lands = dict.fromkeys(inboxes, 0.0)
+    def _deliver(self, flights: list[_Flight], inboxes: Inboxes) -> None:
+        flights.sort(key=_FLIGHT_ORDER)  # a fixed order, whichever order the outboxes came in
+        self.lands = {}
         for flight in flights:
-            count = flight.channel.count
-            if flight.outages != flight.channel.outages or count.receiver not in inboxes:
+            channel = flight.channel
+            count, receiver = channel.count, channel.receiver
+            if flight.outages != channel.outages or receiver not in inboxes:
                 count.blocked += 1
                 continue
-            inboxes[count.receiver].append(flight.message)
+            inboxes[receiver].append(flight.message)
             count.delivered += 1
-            if flight.delay:
-                lands[count.receiver] = max(lands[count.receiver], flight.lands)
-                count.delay_sum += flight.delay
-                count.delay_max = max(count.delay_max, flight.delay)
+            if delay := flight.delay:
+                count.delay_sum += delay
+                if delay > count.delay_max:
+                    count.delay_max = delay
+                if flight.lands > self.lands.get(receiver, 0.0):
+                    self.lands[receiver] = flight.lands
+
+    def _keep_unread(self, inboxes: Inboxes, clocked: Collection[str], resting: Collection[str]) -> None:
+        """Keeps back the inboxes of the `resting` agents, and gives the other `clocked` all that was kept."""
         for name in clocked:
-            self._unread[name] += inboxes.get(name, ())
             if name in resting:
-                del inboxes[name]
-            else:
-                if name in inboxes:
-                    inboxes[name] = self._unread[name]
-                self._unread[name] = []
-        found = {}
-        for name, inbox in inboxes.items():
-            inbox.sort(key=_SENT)  # a fixed order, whichever order the outboxes came in
-            found[name] = lands[name], inbox
-        return found
+                self._unread[name] += inboxes.pop(name)
+                continue
+            if name in inboxes:
+                inboxes[name] = sorted(self._unread[name] + inboxes[name], key=_MESSAGE_ORDER)
+            self._unread[name] = []
 
     def report(self, run: str = "") -> Traffic:
         counts = [channel.count for channels in self._from.values() for channel in channels.values()]
-        totals = self._bytes_sent, self._shared.overflowed
-        report = Traffic(run, self._collected, self._applied, list(map(copy, counts)), *totals)
+        sent = HEADER_BYTES * sum([count.sent for count in counts]) + VALUE_BYTES * self._values_sent
+        copies = [replace(count) for count in counts]
+        report = Traffic(run, self._collected, self._applied, copies, sent, self._shared.overflowed)
         for count in counts:
             count.delay_max = 0.0
         return report
@@ -225,9 +235,7 @@ class Links:
                 channel.configure(link, self._shared)
         every = [channel for channels in self._from.values() for channel in channels.values()]
         self._played = [channel for channel in every if channel.link.played]
-        self._reached = {
-            one.count.receiver for one in every if not one.link.played and self._prompt(one.link)
-        }
+        self._reached = {one.receiver for one in every if not one.link.played and self._prompt(one.link)}
         """A message can reach these agents within its round, over links that follow no profile."""
 
     def _prompt(self, link: Link) -> bool:

@@ -14,6 +14,7 @@ from gridchorus_wire.communication import Link
 from gridchorus_wire.lies import Falsifier
 from gridchorus_wire.messages import LinkCount, Values
 
+HEADER_BYTES, VALUE_BYTES = 16, 8
 _WORDS = struct.Struct("<6Q")
 
 
@@ -37,7 +38,7 @@ class Shared:
 
 def message_size(values: Values) -> int:
     """Returns the bytes of a compact radio frame: a header, and a double for each value."""
-    return 16 + 8 * len(values)
+    return HEADER_BYTES + VALUE_BYTES * len(values)
 
 
 class _Chances(Struct):

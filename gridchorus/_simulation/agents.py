@@ -63,10 +63,10 @@ class Agents:
         for event in events:
             links.apply(event)
         # Each entry is replaced in place: a whole round's new objects would set off the garbage collector.
-        told, heard, replies = self.told, self.heard, {}
-        for name in (absent := controllers.keys() - measurements.keys()):
+        told, replies = self.told, {}
+        absent = controllers.keys() - measurements.keys() if len(measurements) < len(controllers) else ()
+        for name in absent:
             told.pop(name, None)
-            heard.pop(name, None)
         shared = self._shared.readers and self._shared.look()
         try:
             for name, measurement in measurements.items():
@@ -74,8 +74,8 @@ class Agents:
                     measurement, epochs[name], settings.get(name)
                 )
                 links.send(name, tick, common, each)
-            for name, (_, inbox) in links.collect(tick, absent).items():
-                heard[name] = inbox
+            self.heard = links.collect(tick, absent)
+            for name, inbox in self.heard.items():
                 replies[name] = controllers[name].act(inbox)
         except LawError as error:
             raise LawError(f"agent {name}: {error}") from error.__cause__

@@ -55,6 +55,7 @@ def test_they_change_no_message_and_no_count(seed):
             plain.apply(event := random_event(draws))
             eager.apply(event)
         early = eager.collect_early(tick, absent)
+        lands = eager.lands if early else {}
         for name in sorted(set(NAMES) - absent):
             values = {"x": draws.random()}
             plain.send(name, tick, values, {})
@@ -62,6 +63,7 @@ def test_they_change_no_message_and_no_count(seed):
         rest = eager.collect(tick, absent)
         assert not early.keys() & rest.keys()
         assert early | rest == plain.collect(tick, absent)
+        assert lands | eager.lands == plain.lands
         assert eager.report() == plain.report()
         served += len(early)
     assert served
@@ -77,7 +79,7 @@ def test_only_an_agent_with_a_prompt_link_waits_and_a_late_message_comes_a_round
     links.collect_early(1, ())
     links.send("d", 0, {"x": 1.0}, {})  # after its round, as on the wall clock
     assert list(links.collect(1, ())) == ["b"]
-    assert [message.tick for message in links.collect_early(2, ())["a"][1]] == [0]
+    assert [message.tick for message in links.collect_early(2, ())["a"]] == [0]
 
 
 def test_the_emulator_keeps_rounds_in_order_and_repeats_an_inbox_only_when_its_agent_asks():

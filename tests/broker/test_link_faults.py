@@ -32,7 +32,7 @@ def play(ticks, *events, links=(("a", "b"), ("a", "c")), faults=None, seed=1, **
             model.apply(event)
         for name in "abc":
             model.send(name, tick, {"x": float(tick), "y": 7.0}, {})
-        for name, (_, inbox) in model.collect(tick, ()).items():
+        for name, inbox in model.collect(tick, ()).items():
             for message in inbox:
                 heard[message.sender + name].append((message.tick, tick, *message.values.values()))
     return {pair: np.array(rows).reshape(-1, 4).T for pair, rows in heard.items()} | {

@@ -30,7 +30,7 @@ def play(links, ticks, events=None, order="abc"):
             links.apply(event_from_data({"at": 0, **data}))
         for name in order:
             links.send(name, tick, {"x": 1.0}, {})
-        for receiver, (_, inbox) in links.collect(tick, ()).items():
+        for receiver, inbox in links.collect(tick, ()).items():
             for message in inbox:
                 heard[message.sender, receiver].append((message.tick, tick))
     return heard
@@ -98,7 +98,7 @@ def test_values_for_one_neighbour_reach_only_that_neighbour():
     links = make()
     links.send("b", 0, {"x": 1.0}, {"a": {"y": 2.0}})
     links.send("a", 0, {}, {"c": {"y": 3.0}})
-    inboxes = {name: [m.values for m in inbox] for name, (_, inbox) in links.collect(0, ()).items()}
+    inboxes = {name: [m.values for m in inbox] for name, inbox in links.collect(0, ()).items()}
     assert inboxes == {"a": [{"x": 1, "y": 2}], "b": [], "c": [{"x": 1}]}
 
 

@@ -345,7 +345,7 @@ def test_the_graph_and_the_emulator_agree(data, delay):
         delivered = {
             (message.sender, name): tick - start
             for tick in range(start, start + 5)
-            for name, (_, inbox) in links.collect(tick, ()).items()
+            for name, inbox in links.collect(tick, ()).items()
             for message in inbox
         }
         assert graph.at(start) == delivered
