@@ -57,12 +57,13 @@ class LastHeard:
     def __init__(self) -> None:
         self.messages: dict[str, Message] = {}
 
-    def hear(self, inbox: Sequence[Message]) -> list[Values]:
+    def hear(self, inbox: Sequence[Message]) -> Iterable[Message]:
+        heard = self.messages
         for message in inbox:
-            old = self.messages.get(message.sender)
-            if old is None or message.tick > old.tick:
-                self.messages[message.sender] = message
-        return [message.values for message in self.messages.values()]
+            sender = message.sender
+            if sender not in heard or message.tick > heard[sender].tick:
+                heard[sender] = message
+        return heard.values()
 
 
 class RecentlyHeard:
@@ -73,27 +74,15 @@ class RecentlyHeard:
 
     def hear(self, inbox: Sequence[Message], tick: int, patience: float) -> list[Values]:
         """Returns the values of each neighbour from which something new has come within `patience` ticks."""
-        heard = self.messages
+        heard, recent = self.messages, []
         for message in inbox:
-            if message.sender not in heard or message.tick > heard[message.sender][0].tick:
-                heard[message.sender] = message, tick
-        return [message.values for message, arrived in heard.values() if tick - arrived <= patience]
-
-
-def disagreement_on(field: str, own: float, neighbours: Iterable[Values]) -> float:
-    """Returns Σ_j (x_i − x_j). On the tick's path, a plain loop costs half of what `sum` does."""
-    total = 0.0
-    for other in neighbours:
-        total += own - other[field]
-    return total
-
-
-def frequency_disagreement(own: Values, neighbours: Iterable[Values]) -> float:
-    """Returns Σ_j (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared."""
-    total = 0.0
-    for other in neighbours:
-        total += own["omega"] - other["omega"] - own["droop"] + other["droop"]
-    return total
+            sender = message.sender
+            if sender not in heard or message.tick > heard[sender][0].tick:
+                heard[sender] = message, tick
+        for message, arrived in heard.values():
+            if tick - arrived <= patience:
+                recent.append(message.values)
+        return recent
 
 
 def unpinned(group: Mapping[str, Secondary], key: str) -> Iterable[tuple[str, str, str]]:

@@ -53,7 +53,8 @@ class GuardedSettings(PowerLoopSettings):
 
 
 def _near(value: float, centre: float, reach: float) -> float:
-    return min(max(value, centre - reach), centre + reach)
+    low, high = centre - reach, centre + reach
+    return low if value < low else high if value > high else value  # `min` and `max` are much slower
 
 
 class Guarded(Resilient):

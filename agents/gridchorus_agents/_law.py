@@ -34,7 +34,7 @@ class Site:
 
     def reached(self, time: float, now: Measurement) -> bool:
         """Says whether the run has come to `time`, decided on whole ticks."""
-        return max(now.tick, 0) >= time / self.period - SLACK
+        return (now.tick if now.tick > 0 else 0) >= time / self.period - SLACK
 
 
 class Law(ABC):

@@ -11,7 +11,6 @@ from gridchorus_agents._consensus import (
     all_started,
     black_start,
     delayed,
-    frequency_disagreement,
     ramp,
     unpinned,
 )
@@ -53,13 +52,18 @@ class Pfqv(OverDroop):
 
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
         site, frequency, voltage = self.site, self.settings.frequency, self.settings.voltage
-        neighbours = self.heard.hear(inbox)
+
+        # Σ (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared, and Σ (V_i − V_j).
+        droop, omega_disagreement, v_disagreement = -self.settings.p_droop * now.p, 0.0, 0.0
+        for message in self.heard.hear(inbox):
+            other = message.values
+            omega_disagreement += now.omega - other["omega"] - droop + other["droop"]
+            v_disagreement += now.v - other["v"]
+
         if site.reached(frequency.start, now):
-            disagreement = frequency_disagreement(self.tell(now), neighbours)
-            self.omega_set += site.period * frequency.rate(now.omega - site.omega, disagreement)
+            self.omega_set += site.period * frequency.rate(now.omega - site.omega, omega_disagreement)
         if site.reached(voltage.start, now):
-            disagreement = sum(now.v - other["v"] for other in neighbours)
-            self.v_shift += site.period * voltage.rate(now.v - site.voltage, disagreement)
+            self.v_shift += site.period * voltage.rate(now.v - site.voltage, v_disagreement)
         return Setpoints(omega=self.omega_set, v=self._ramped(now) + self.v_shift)
 
     def _ramped(self, now: Measurement) -> float:

@@ -80,7 +80,7 @@ class OverPowerLoop(Law):
             self.individual.resume(first, held.q - settings.q_nom)
         if first.v > 0:
             # Take over without a bump: the PI state explains what it can, and the rest fades.
-            self.fading = complex(held.p, held.q) - self._power(first)
+            self.fading = complex(held.p, held.q) - complex(*self._power(first))
             if site.reached(average.start, first) and held.p:
                 self.d = self.fading.real / average.share
                 self.fading -= self.fading.real
@@ -111,16 +111,20 @@ class OverPowerLoop(Law):
     def setpoints(self, now: Measurement) -> Setpoints:
         if self.individual:
             self.individual.advance(now)
-        power = self._power(now)
-        self.fading *= math.exp(-self.site.period / _FADE)
-        return Setpoints(omega=self.omega_set, p=power.real, q=power.imag)
+        p, q = self._power(now)
+        if self.fading:
+            self.fading *= math.exp(-self.site.period / _FADE)
+        return Setpoints(omega=self.omega_set, p=p, q=q)
 
-    def _power(self, now: Measurement) -> complex:
-        """Returns P* + j Q_base, with P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind."""
+    def _power(self, now: Measurement) -> tuple[float, float]:
+        """Returns P* = P_nom + n d + P_Vind and Q_base = Q_nom + Q_Vind, each with what is still fading."""
         settings = self.settings
         p_nom = settings.p_nom * ramp(now.time - self.origin, settings.ramp)
-        shared = complex(p_nom + settings.average_voltage.share * self.d, settings.q_nom)
-        return shared + self.fading + (self.individual.output(now) if self.individual else 0j)
+        p, q = p_nom + settings.average_voltage.share * self.d, settings.q_nom
+        if self.fading or self.individual:
+            power = complex(p, q) + self.fading + (self.individual.output(now) if self.individual else 0j)
+            return power.real, power.imag
+        return p, q
 
     @classmethod
     def primary(cls, settings: PowerLoopSettings) -> Primary:

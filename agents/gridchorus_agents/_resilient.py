@@ -52,16 +52,15 @@ class Resilient(OverPowerLoop):
         return {"omega_set": self.omega_set, "d": self.d}
 
     def tell_each(self) -> Mapping[str, Values]:
-        neutral = PENALTY * self.v_estimate
-        return {
-            name: {"wave": neutral if neighbour.z is None else 2 * neutral - neighbour.z}
-            for name, neighbour in self.neighbours.items()
-        }
+        neutral, each = PENALTY * self.v_estimate, {}
+        for name, neighbour in self.neighbours.items():
+            each[name] = {"wave": neutral if neighbour.z is None else 2 * neutral - neighbour.z}
+        return each
 
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
         site, frequency = self.site, self.settings.frequency
         self._hear(now, inbox)
-        omega_pull = d_pull = 0.0
+        gain, omega_pull, d_pull = site.period * frequency.coupling, 0.0, 0.0
         for neighbour in self.neighbours.values():
             said = neighbour.said.values
             if "wave" not in said:
@@ -71,13 +70,11 @@ class Resilient(OverPowerLoop):
                 neighbour.z = z + _RELAXATION * (said["wave"] - z)
             # The weights sum to at most a half, so no delay can destabilise them, and old news moves little.
             weight = 1 / (len(self.neighbours) * (now.tick - neighbour.said.tick + 2))
-            omega_pull += min(weight, site.period * frequency.coupling) * (said["omega_set"] - self.omega_set)
+            omega_pull += (gain if gain < weight else weight) * (said["omega_set"] - self.omega_set)
             d_pull += weight * (said["d"] - self.d)
 
         if site.reached(frequency.start, now):
-            self.omega_set += omega_pull - site.period * frequency.coupling * _PINNING * (
-                now.omega - site.omega
-            )
+            self.omega_set += omega_pull - gain * _PINNING * (now.omega - site.omega)
         if site.reached(self.settings.average_voltage.start, now):
             self.d += d_pull
         if now.tick % self.ticks_per_sample == 0:
@@ -92,8 +89,8 @@ class Resilient(OverPowerLoop):
                 self.neighbours[message.sender] = _Neighbour(message, now.tick)
             elif message.tick > known.said.tick:
                 known.said, known.heard = message, now.tick
-        for name, known in list(self.neighbours.items()):
-            patience = self.patience.get(name, 1)
-            if now.tick - known.heard > patience * self.silence:
+        for name, known in self.neighbours.copy().items():
+            silent = now.tick - known.heard
+            if silent > self.silence and silent > (patience := self.patience.get(name, 1)) * self.silence:
                 del self.neighbours[name]
                 self.patience[name] = min(2 * patience, _MAX_PATIENCE)

@@ -120,8 +120,9 @@ class Controller(ABC):
         """Opens a round. `changes` has all that `set_control` events have changed of the settings."""
         if epoch != self._epoch or changes != self._changes:
             self._follow(now, epoch, changes)
-        self._tick = now.tick
-        self._now = now = self.as_seen(now) if self._clock or self._history else now
+        if self._clock or self._history:
+            self._tick, now = now.tick, self.as_seen(now)
+        self._now = now
         try:
             told, told_each = self._tell(now)
             common, each = self._declared(told), {}
@@ -135,14 +136,8 @@ class Controller(ABC):
 
     def act(self, inbox: Sequence[Message]) -> tuple[Commands, Values]:
         """Closes the round, and returns the commands for the device and the values for the trace."""
-        history = self._history
-        if history and history.heard:
-            inbox = self._with_earlier(history, inbox)
-        if clock := self._clock:
-            # Fractions keep both the order of messages and their age.
-            inbox = [msgspec.structs.replace(m, tick=(m.tick - clock.phase) / clock.every) for m in inbox]
-        if history and history.ticks_ahead:
-            inbox = [Message(m.sender, m.tick + history.ticks_ahead, m.values) for m in inbox]
+        if self._clock or self._history:
+            inbox = self._as_heard(inbox)
         try:
             got, records = self._act(self._now, inbox)
             for name, number in records.items():
@@ -152,11 +147,14 @@ class Controller(ABC):
                 return self._commands(got), records
             if not isinstance(got, Setpoints):
                 raise Breach(f"act returned {type(got).__name__}, not Setpoints")
-            # Plain floats, as they would come off the wire, so that both transports give the same bits.
-            omega, v, p, q = float(got.omega), float(got.v), float(got.p), float(got.q)
+            omega, v, p, q = got.omega, got.v, got.p, got.q
+            if type(got) is not Setpoints or not (type(omega) is type(v) is type(p) is type(q) is float):
+                # Plain floats, as they would come off the wire, so that both transports give the same bits.
+                omega, v, p, q = float(omega), float(v), float(p), float(q)
+                got = Setpoints(omega=omega, v=v, p=p, q=q)
             if not math.isfinite(omega + v + p + q):
                 raise Breach(f"act returned NaN or infinity: {got}")
-            return Setpoints(omega=omega, v=v, p=p, q=q), records
+            return got, records
         except (Exception, SystemExit) as error:
             raise self._blame(error) from error
 
@@ -166,6 +164,18 @@ class Controller(ABC):
         if history := self._history:
             tick, time = tick + history.ticks_ahead, time + history.seconds_ahead
         return msgspec.structs.replace(now, tick=tick, time=time)
+
+    def _as_heard(self, inbox: Sequence[Message]) -> Sequence[Message]:
+        """Returns the inbox on the controller's clock, with any messages from before tick 0."""
+        history = self._history
+        if history and history.heard:
+            inbox = self._with_earlier(history, inbox)
+        if clock := self._clock:
+            # Fractions keep both the order of messages and their age.
+            inbox = [msgspec.structs.replace(m, tick=(m.tick - clock.phase) / clock.every) for m in inbox]
+        if history and history.ticks_ahead:
+            inbox = [Message(m.sender, m.tick + history.ticks_ahead, m.values) for m in inbox]
+        return inbox
 
     def _follow(self, now: Measurement, epoch: int, changes: dict[str, Any] | None) -> None:
         change = self._retune if epoch == self._epoch else lambda: self._start(now)
@@ -199,7 +209,7 @@ class Controller(ABC):
             if name not in fields:
                 extra = ", ".join(sorted(map(repr, values.keys() - fields)))
                 raise Breach(f"it sent {extra}, which its `fields` does not declare")
-            plain[name] = number = value if type(value) is float else float(value)
+            plain[name] = number = float(value)
             if number - number:  # NaN unless it is finite
                 raise _not_finite(name, number)
         return plain

@@ -31,6 +31,7 @@ class LawController(Controller):
     def __init__(self, config: AgentConfig) -> None:
         self._kind, self._device = find_law(config.law, for_agents=True), config.site.device
         super().__init__(config, f"law {self._kind.__name__}", self._kind.fields)
+        self._records = self._kind.records
         self._identity: Identity = {"kind": "law", "law": config.law}
         if file := law_file(config.law):
             files = hashes({file.name: file})
@@ -94,7 +95,7 @@ class LawController(Controller):
     def _act(self, now: Measurement, inbox: Sequence[Message]) -> tuple[object, Values]:
         law, records = self.law, {}
         got = law.act(now if self._device else _without_device(now), inbox)
-        for name in self._kind.records:
+        for name in self._records:
             records[name] = float(getattr(law, name))
         return got, records
 

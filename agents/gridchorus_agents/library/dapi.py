@@ -40,8 +40,10 @@ class Dapi(SecondaryLaw):
 
     def correct(self, now: Measurement, neighbours: Sequence[Values]) -> Setpoints:
         s, site = self.settings, self.site
-        averaging = sum(self.Omega - other["Omega"] for other in neighbours)
-        sharing = sum(now.q / site.rating - other["q"] for other in neighbours)
+        averaging = sharing = 0.0
+        for other in neighbours:
+            averaging += self.Omega - other["Omega"]
+            sharing += now.q / site.rating - other["q"]
         self.Omega -= site.period / s.k * (now.omega - site.omega + s.a * averaging)
         self.e -= site.period / s.kappa * (s.beta * (now.v - site.voltage) + s.b * sharing)
         return Setpoints(omega=self.Omega, v=self.e)
