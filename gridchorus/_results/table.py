@@ -3,6 +3,7 @@
 import csv
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,11 @@ def whole_lines(path: Path) -> Iterator[str]:
             yield from (line for line in file if line.endswith("\n"))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+@lru_cache(maxsize=3)  # judging, the report and the result each read a run's three tables
+def _parsed(lines: tuple[str, ...]) -> Floats:
+    return np.loadtxt(lines, delimiter=",", ndmin=2)
 
 
 class Table:
@@ -67,9 +73,9 @@ class FileTable(Table):
 
     def blocks(self) -> Iterator[Floats]:
         lines, count = itertools.islice(whole_lines(self._path), 1, None), 0
-        while piece := list(itertools.islice(lines, self._block_rows)):
+        while piece := tuple(itertools.islice(lines, self._block_rows)):
             try:
-                block = np.loadtxt(piece, delimiter=",", ndmin=2)
+                block = _parsed(piece).copy()
                 if block.shape[1] != len(self.columns):
                     raise ValueError("the rows do not match the header")
             except ValueError as error:
