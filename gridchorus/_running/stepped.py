@@ -78,8 +78,13 @@ class SteppedRun:
         summary |= {"notes": list(plant.config.notes)}  # with their kinds
         with suppress(LawError):  # a program whose files have gone never ran
             summary |= {"controllers": self.simulation.agents.identities()}
-        last = [] if self._early_end or len(recording.rows) > plant.tick else [plant.readout.row(plant.time)]
-        rows = {"trace": recording.rows + last, "buses": recording.bus_rows, "waveforms": recording.waveforms}
+        if not self._early_end and len(recording.packed_rows) <= plant.tick:
+            (recording := copy.deepcopy(recording)).row(plant.readout.row(plant.time))
+        rows: dict[str, Any] = {
+            "trace": recording.rows,
+            "buses": recording.bus_rows,
+            "waveforms": recording.waveforms,
+        }
         tables = {name: Table(f"the {name}", header, rows[name]) for name, header in headers(plant).items()}
         store = Store(self._setup, summary | {"versions": dict(versions())}, tables, list(recording.links))
         judge(store)

@@ -1,8 +1,13 @@
 """A run that can be stepped and copied."""
 
 import copy
+import struct
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gridchorus._simulation.agents import Agents
 from gridchorus._simulation.plan import Plan
@@ -18,18 +23,30 @@ class Sink(Output, Protocol):
     def traffic(self, at: float, report: Traffic) -> None: ...
 
 
+@cache
+def _doubles(count: int) -> struct.Struct:
+    return struct.Struct(f"{count}d")
+
+
 class Recording:
     """A sink in memory."""
 
     def __init__(self) -> None:
-        self.rows: list[list[float]] = []
+        self.packed_rows: list[bytes] = []
+        """Each row of the trace is kept as doubles, in a quarter of the memory that a list would take."""
         self.waveforms: list[list[float]] = []
         self.bus_rows: list[list[float]] = []
         self.links: list[list[Any]] = []
         self.traffic_log = TrafficLog()
 
     def row(self, values: list[float]) -> None:
-        self.rows.append(values)
+        self.packed_rows.append(_doubles(len(values)).pack(*values))
+
+    @property
+    def rows(self) -> NDArray[np.float64]:
+        """Returns the trace so far."""
+        count = len(self.packed_rows)
+        return np.frombuffer(bytearray().join(self.packed_rows)).reshape(count, -1 if count else 0)
 
     def waveform(self, values: list[float]) -> None:
         self.waveforms.append(values)
@@ -43,7 +60,8 @@ class Recording:
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Rows never change once they are recorded, so copies share them."""
         new = copy.copy(self)
-        new.rows, new.waveforms, new.links = list(self.rows), list(self.waveforms), list(self.links)
+        new.packed_rows, new.waveforms = list(self.packed_rows), list(self.waveforms)
+        new.links = list(self.links)
         new.bus_rows, new.traffic_log = list(self.bus_rows), copy.deepcopy(self.traffic_log)
         return new
 

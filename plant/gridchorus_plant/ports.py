@@ -28,6 +28,8 @@ class Port:
         self.readings = dict(device.readings()) if device else {}
         self.commands = dict(device.commands(network.grid)) if device else {}
         self._usual = tuple(self.readings) == _USUAL
+        self.span = slice(0)
+        """The values of its readings have this place among those of all ports."""
         self._falsifier = falsifier
         self.noise = {reading: size for reading, size in interface.noise.items() if size}
         idle = {key: command.initial for key, command in self.commands.items()}
@@ -125,11 +127,11 @@ class Port:
         self.records = dict.fromkeys(self.records, math.nan)
 
     def measurement(self, tick: int, time: float, values: list[float]) -> Measurement:
-        """Names the values of the readings. What the device does not measure is NaN."""
+        """Names its own of the values that all ports read. What the device does not measure is NaN."""
         if self._usual:  # the commonest case, and the tick's path
-            omega, v, p, q, limited = values
+            omega, v, p, q, limited = values[self.span]
             return Measurement(tick, time, omega, v, p, q, limited > 0, self.held)
-        rest = dict(zip(self.readings, values, strict=True))
+        rest = dict(zip(self.readings, values[self.span], strict=True))
         omega, v, p, q = (rest.pop(name, math.nan) for name in _USUAL[:4])
         limited, charge = rest.pop("limited", 0), rest.pop("charge", None)
         return Measurement(tick, time, omega, v, p, q, limited > 0, self.held, charge, rest)
@@ -149,6 +151,9 @@ class Ports(dict[str, Port]):
 
     def locate(self, network: Network) -> None:
         """Finds where the values are, which changes when the network allocates its memory anew."""
+        start = 0
+        for port in self.values():
+            port.span = slice(start, start := start + len(port.readings))
         ports = [(port.device, port) for port in self.values() if port.device]
         self._readings, self._commands = (
             network.places((key, signal.variable) for key, port in ports for signal in of(port).values())
@@ -157,13 +162,13 @@ class Ports(dict[str, Port]):
 
     def measure(self, network: Network, tick: int, time: float) -> dict[str, Measurement]:
         """Returns what each agent's sensors truly read."""
-        values, start, found = network.memory.take(self._readings).tolist(), 0, {}
+        values, found = network.memory[self._readings].tolist(), {}
         for name, port in self.items():
-            found[name] = port.measurement(tick, time, values[start : (start := start + len(port.readings))])
+            found[name] = port.measurement(tick, time, values)
         return found
 
     def write_commands(self, network: Network) -> None:
         held: list[float] = []
         for port in self.values():
             held += astuple(port.held) if port.takes_setpoints else port.held_commands.values()
-        network.memory.put(self._commands, held)
+        network.memory[self._commands] = held

@@ -49,7 +49,7 @@ class Readout:
     def follow_wiring(self, time: float) -> None:
         """Reads the meters and finds the islands again, after anything has switched."""
         network = self._network
-        self.meters: list[list[float]] = network.memory.take(self._meter_places).tolist()
+        self.meters: list[list[float]] = network.memory[self._meter_places].tolist()
         """Each grid former has its ω, V, P and Q here."""
         self.islands = {
             name: (network.island[network.buses[one.bus_name]] + 1) * one.in_service
@@ -65,7 +65,7 @@ class Readout:
     def read(self) -> None:
         """Reads the meters, after the network has been integrated."""
         self._live = self._fed
-        self.meters = self._network.memory.take(self._meter_places).tolist()
+        self.meters = self._network.memory[self._meter_places].tolist()
 
     def columns(self) -> list[str]:
         columns = ["time_s", *(f"{name}.{key}" for name in self.formers for key in METER_COLUMNS)]
@@ -82,7 +82,8 @@ class Readout:
             if island is not None:
                 row.append(island)
             if port:
-                row += int(port.alive), *port.records.values()
+                row.append(1 if port.alive else 0)
+                row += port.records.values()
         volts = self._network.bus_voltages()
         if len(self._live) < len(volts):
             volts = [volts[bus] for bus in self._live] or [math.nan]

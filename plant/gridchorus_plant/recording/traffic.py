@@ -1,11 +1,13 @@
 """Turns the link emulator's running totals into the rows of links.csv."""
 
+from operator import attrgetter, sub
 from typing import Any
 
 from gridchorus_wire.messages import LinkCount, Traffic
 
 _COUNTS = ("sent", "dropped", "blocked", "duplicated", "delivered", "late")
 LINK_COLUMNS = ("time_s", "from", "to", "up", *_COUNTS, "mean_delay_s", "max_delay_s")
+_counts = attrgetter(*_COUNTS)
 
 
 class TrafficLog:
@@ -32,10 +34,10 @@ class TrafficLog:
             if before is None or before.sent > count.sent:  # the emulator was restarted
                 before = LinkCount(*key)
             self._totals[key] = count
-            delivered = count.delivered - before.delivered
-            mean = round((count.delay_sum - before.delay_sum) / delivered, 9) if delivered else ""
-            longest = round(count.delay_max, 9) if delivered else ""
-            changes = [getattr(count, name) - getattr(before, name) for name in _COUNTS]
-            self.sent["messages"] += changes[0]
-            rows.append([at, *key, int(count.up), *changes, mean, longest])
+            row = [at, *key, int(count.up), *map(sub, _counts(count), _counts(before)), "", ""]
+            if delivered := count.delivered - before.delivered:
+                mean = (count.delay_sum - before.delay_sum) / delivered
+                row[-2:] = mean and round(mean, 9), count.delay_max and round(count.delay_max, 9)
+            self.sent["messages"] += count.sent - before.sent
+            rows.append(row)
         return rows
