@@ -1,5 +1,11 @@
 """An FMU as a controller, against the same arithmetic in a Python law."""
 
+import os
+import signal
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
 import pytest
 
 from external import assert_same_trace, write_scenario
@@ -85,6 +91,21 @@ def test_a_failure_is_told(fmus, tmp_path, changes, words):
     run = beside_python_laws(tmp_path, {"cig2": CONTROL | {"file": fmus[2]} | changes}).simulate()
     assert run.status == "failed"
     assert all(word in run.summary["message"] for word in ["agent cig2", *words]), run.summary["message"]
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="the FMU's process is found through /proc")
+def test_an_fmu_that_crashes_leaves_no_folder(fmus, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    simulation = beside_python_laws(tmp_path, {"cig2": CONTROL | {"file": fmus[2]}}).start()
+    simulation.step()
+    for maps in Path("/proc").glob("[0-9]*/maps"):
+        with suppress(OSError):
+            if str(scratch) in maps.read_text():  # it has loaded the unpacked library
+                os.kill(int(maps.parent.name), signal.SIGKILL)
+    simulation.step()
+    assert simulation.result().status == "failed" and not list(scratch.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from gridchorus_agents.external.process import Pipes, Process
 from gridchorus_agents.hashes import hashes
 from gridchorus_agents.registry import LawError
 from gridchorus_wire.child import module_command
+from gridchorus_wire.scratch import scratch_folder
 
 _LOADING = 30.0
 """Importing FMPy and unpacking the FMU may take this many seconds, whatever the scenario's timeout."""
@@ -27,8 +28,11 @@ class FmuController(ExternalController):
 
     def _launch(self, cleanup: ExitStack) -> Pipes:
         settings = json.dumps(self.config.settings | {"folder": "."})
-        command, environment = module_command([f"{__package__}.fmu_host", settings, *self.config.commands])
-        return self._start_here(command, environment, cleanup)
+        # The host unpacks the FMU here. Either side may crash, so both remove the folder.
+        scratch = str(cleanup.enter_context(scratch_folder()))
+        arguments = [f"{__package__}.fmu_host", settings, scratch, *self.config.commands]
+        command, environment = module_command(arguments)
+        return self._start_here(command, environment | {"TMPDIR": scratch}, cleanup)
 
     def _await_ready(self, process: Process) -> None:
         process.ask(b"", max(_LOADING, self._patience))

@@ -1,12 +1,14 @@
-"""`python -m gridchorus_agents.external.fmu_host SETTINGS` is the program that runs an FMU.
+"""`python -m gridchorus_agents.external.fmu_host SETTINGS SCRATCH` is the program that runs an FMU.
 
 An FMU is foreign code that may crash, hang or keep global state, so each has a process of its own.
 FMI lets outputs be read only after a step, so `tell` gives those of the step that the last `act` made.
 """
 
+import atexit
 import ctypes
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -112,9 +114,10 @@ class Host:
         return ("Integer" if self._fmi2 else "Int64") if variable.type == "Enumeration" else variable.type
 
 
-def main(settings: str, *commands: str) -> None:
+def main(settings: str, scratch: str, *commands: str) -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what the FMU prints goes to the log
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     with scratch_folder() as folder:
         try:
             host = Host(msgspec.json.decode(settings, type=FmuSettings), list(commands), folder)
