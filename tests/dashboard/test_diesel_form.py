@@ -2,9 +2,9 @@
 
 import pytest
 from playwright.sync_api import expect
-from test_dashboard import live
 
 from browser import drawn, launch, visit
+from dashboards import live
 
 
 @pytest.mark.slow
