@@ -20,7 +20,7 @@ from gridchorus._simulation.plan import plan_from
 from gridchorus._simulation.simulation import Recording, Simulation
 from gridchorus_agents.registry import LawError
 from gridchorus_plant.plant import Diverged
-from gridchorus_plant.settings import Grid
+from gridchorus_plant.settings import DEFAULT_STEP
 from gridchorus_wire.participant import Failure
 from gridchorus_wire.units import first_tick
 
@@ -128,7 +128,8 @@ def _prepared(conditions: Conditions) -> tuple[Simulation, int, int]:
     ready = first_tick(max(changes, default=0), period) + 3 * (delay + 1)
     end = max(first_tick(time, period), ready)
     # A coarse step is not to decide anything.
-    grid = replace(spec.grid, step=min(spec.grid.step, Grid.step))
+    step = spec.grid.step
+    grid = replace(spec.grid, step=step if step == "auto" else min(step, DEFAULT_STEP))
     spec = replace(spec, grid=grid, events=tuple(conditions.events), duration=(end + 1) * period, record=None)
     plan = steady_plan(spec) if spec.start == "steady" else plan_from(spec, None, {})
     agents = {name: stopped(config, time) for name, config in plan.agents.items()}

@@ -13,10 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
-from gridchorus._analysis.variables import SLIP, Columns, Signals, Variable, Variables
+from gridchorus._analysis.variables import Columns, Signals, Variable, Variables
 from gridchorus_plant.controls import unloaded
 from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
+from gridchorus_plant.solver.per_unit import SLIP
 from gridchorus_plant.state import Key
 
 _STEP = 2.0**-18

@@ -8,10 +8,8 @@ import numpy as np
 from gridchorus_plant.devices.base import Command, Signal
 from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
+from gridchorus_plant.solver.per_unit import PerUnit
 from gridchorus_plant.state import Key
-
-SLIP = 0.02
-"""One per unit of frequency is this part of the nominal frequency."""
 
 
 class Variable(NamedTuple):
@@ -47,10 +45,7 @@ class Variables:
 
     def __init__(self, network: Network, keys: list[Key]) -> None:
         self._network, self._keys, self._numbers = network, keys, {key: n for n, key in enumerate(keys)}
-        devices = {key: network.parts[key].device for key in keys}
-        self._ratings = {key: one.rated_power for key, one in devices.items() if one.forms_grid}
-        # Where no grid former has a rating, the base impedance is one ohm.
-        self._typical = float(np.mean([*filter(None, self._ratings.values())] or network.grid.voltage**2))
+        self._per_unit = PerUnit(network.grid, (network.parts[key].device for key in keys))
         self.fast, self.inputs, self.terminals, self.slow, self.rates = (list[Variable]() for _ in range(5))
         self.frozen: list[bool] = []
         """This says of each slow state whether an operating point takes it as given, as it does a charge."""
@@ -70,18 +65,16 @@ class Variables:
 
     def owner(self, device: int) -> str:
         key = self._keys[device]
-        return key[1] if key in self._ratings else f"{self._network.parts[key].device.noun} {key[1]}"
+        own = self._network.parts[key].device
+        return key[1] if own.forms_grid else f"{own.noun} {key[1]}"
 
     def label(self, variable: Variable) -> str:
         return f"{self.owner(variable.device)}.{variable.name.rpartition('.')[2]}"
 
     def _listed(self, key: Key, units: Iterable[tuple[str, str]]) -> list[Variable]:
-        network, volts = self._network, self._network.grid.voltage
-        power, device = self._ratings.get(key) or self._typical, self._numbers.get(key, -1)
-        sizes = {"V": volts, "A": power / volts, "W": power, "var": power, "rad/s": SLIP * network.grid.omega}
-        sizes |= {"S": power / volts**2, "ohm": volts**2 / power}
+        network, device, own = self._network, self._numbers.get(key, -1), self._network.parts[key].device
         return [
-            Variable(device, name, unit, network.place(key, name), sizes.get(unit, 1.0))
+            Variable(device, name, unit, network.place(key, name), self._per_unit.size(own, unit))
             for name, unit in units
         ]
 

@@ -81,6 +81,13 @@ class Deadlines(Struct):
     """This many of the `missed` fell while a participant was silent, and so say nothing of the machine."""
 
 
+class Integration(Struct):
+    steps: int
+    """The plant took this many integration steps, counting those that it took back."""
+    unresolved_s: float
+    """For about this long, the step was too long to follow the grid."""
+
+
 class Timing(Struct, frozen=True):
     elapsed_s: float | None = None
     max_lag_s: float | None = None
@@ -99,6 +106,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     events: list[dict[str, Any]] = []
     unfed: list[Unfed] = []
     peaks: dict[str, dict[str, float]] = {}
+    integration: Integration | None = None
     sent: Sent | None = None
     notes: list[Note] = []
     deadlines: Deadlines | None = None

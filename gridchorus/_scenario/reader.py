@@ -260,7 +260,10 @@ class Reader:
                 if not trial.problems.count:
                     self.places |= trial.places
                     return value
-            return self.read(choices[0], stack, path)
+            words = [choice for choice in choices if choice.kind is Literal]
+            # What was meant as a word gets the mistake of a word.
+            is_word = isinstance(last.value, str) and last.value[:1].isalpha()
+            return self.read((words if words and is_word else choices)[0], stack, path)
         if isinstance(last.value, str):
             try:
                 return last.value if last.quoted else scalars.guess(last.value)

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core import errors, event
 from numba.core.compiler_lock import global_compiler_lock
 
-from gridchorus_plant.solver import intrinsics, kernel
+from gridchorus_plant.solver import intrinsics, kernel, stepping
 from gridchorus_plant.solver.layout import Layout
 from gridchorus_plant.solver.snapshot import OPTIONS, Snapshot, is_shipped
 from gridchorus_wire.participant import Failure
@@ -52,10 +52,15 @@ def load_kernel(stream: TextIO) -> None:
 
 @cache
 def integrator() -> Any:
-    """Returns `kernel.advance`, compiled."""
-    kinds = (float, kernel.GROUP, kernel.FACTOR, complex, complex, kernel.TRIP)
-    arrays = [numba.from_dtype(np.dtype(kind))[::1] for kind in kinds]
-    compiled = _compile(numba.njit, numba.int64(*arrays, numba.float64, numba.int64), kernel.advance, {})
+    """Returns `stepping.advance`, compiled."""
+
+    def array(kind: Any, axes: int = 1) -> Any:
+        return numba.types.Array(numba.from_dtype(np.dtype(kind)), axes, "C")
+
+    arrays = [array(float), array(float), array(kernel.GROUP)]
+    arrays += [array(kind, 2) for kind in (complex, kernel.FACTOR, complex)]
+    arrays += map(array, (complex, stepping.TRIP, stepping.WATCH, np.int64, stepping.CONTROL))
+    compiled = _compile(numba.njit, numba.int64(*arrays, numba.float64, numba.int64), stepping.advance, {})
     # The one overload is called directly: working out the types of record arrays would slow a tick.
     return compiled.get_overload(compiled.signatures[0])
 
@@ -70,10 +75,11 @@ def phase_address(layout: Layout) -> int:
 def _compile_phase(layout: Layout) -> int:
     functions = {}
     if dynamics := layout.dynamics:
-        functions = {name: getattr(dynamics, name) for name in ("equations", "meter", "limit")}
+        functions = {name: getattr(dynamics, name) for name in ("equations", "meter", "limit", "refine")}
         functions["primary_control"] = dynamics.control and dynamics.control.equations
     names = {
         "RECORD": layout.record,
+        "COEFFICIENTS": layout.coefficients,
         "STATES": len(layout.fast),
         "TERMINALS": len(layout.terminals),
         "SLOW": len(layout.slow),

@@ -13,6 +13,7 @@ from gridchorus_plant.events import check_ranges
 from gridchorus_plant.ports import Port
 from gridchorus_plant.recording import waveforms
 from gridchorus_plant.recording.readout import Output
+from gridchorus_plant.solver.step_control import StepControl, step_sizes
 from gridchorus_plant.state import State
 from gridchorus_plant.switchyard import Switchyard
 from gridchorus_wire.events import End, Event, event_from_data
@@ -58,7 +59,10 @@ class Plant:
         events = list(map(event_from_data, config.events))
         self._timeline = Timeline(events, period, steps=self.steps)
         self._remembered = replayed(events)
-        self._yard = yard = Switchyard(config, period / self.steps, self._remembered)
+        self._yard = yard = Switchyard(
+            config, period / self.steps, step_sizes(config.grid, period), self._remembered
+        )
+        self._step_control = StepControl(yard.network)
         self.network, self.ports, self.readout = yard.network, yard.ports, yard.readout
         self.breakers, self.log = yard.breakers, yard.log
         self._sampled = waveforms.sampled_steps(config.record, self.network.step, config.ticks * self.steps)
@@ -164,9 +168,8 @@ class Plant:
         self.ports.write_commands(network)
         while step < end:
             coming = sampled[max((step - sampled.start) // sampled.step + 1, 0) :] if sampled else sampled
-            step += network.advance(
-                int(min(coming[0] if coming else end, self._timeline.next_step, end)) - step
-            )
+            pause = min(coming[0] if coming else end, self._timeline.next_step, end)
+            step += self._step_control.advance(int(pause) - step)
             if output and step in sampled:
                 self.readout.record_waveform(output, time_of(step, network.step))
             if tripped := network.tripped():
@@ -187,6 +190,7 @@ class Plant:
             "ticks": self.tick,
             "events": list(self.log),
             "notes": list(self.config.notes),
+            "integration": self._step_control.summary(),
         }
         return own | self.readout.summary()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import msgspec
 
@@ -15,6 +15,9 @@ from gridchorus_plant.devices.load import Load
 from gridchorus_plant.state import Key
 from gridchorus_wire.units import DERIVED, Fraction, Period, Seconds, first_tick
 
+DEFAULT_STEP = 250e-6
+_FINER = 50
+"""The shortest automatic step is the default over this, so it meets every time that the default does."""
 _FIELDS = ("lines", "loads", "generators")
 
 
@@ -41,8 +44,8 @@ class Grid(Wiring):
     bands: Bands = Bands()
     rocof_window: Period = 0.5
     """The metric `rocof` takes the change of frequency over this time."""
-    step: Period = 250e-6
-    """No integration step is longer than this. The step used divides the communication period evenly."""
+    step: Period | Literal["auto"] = DEFAULT_STEP
+    """No integration step is longer than this, and the step divides the period evenly. `auto` varies it."""
 
     def __post_init__(self) -> None:
         for section, named in self.further.items():  # JSON gives them as plain data
@@ -72,6 +75,9 @@ class Grid(Wiring):
         return self.with_devices(devices)
 
     def steps_in(self, period: float) -> int:
+        """Returns how many steps make a period: of the fixed step, or of the shortest automatic one."""
+        if self.step == "auto":
+            return _FINER * max(first_tick(period, DEFAULT_STEP), 1)
         return max(first_tick(period, self.step), 1)
 
 

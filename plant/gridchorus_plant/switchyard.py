@@ -1,6 +1,6 @@
 """Keeps the network, its switches and the agents' ports in line with events, commands, trips and relays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridchorus_plant.breaker import Breaker
@@ -21,8 +21,10 @@ from gridchorus_wire.timeline import InForce
 
 
 class Switchyard:
-    def __init__(self, config: PlantConfig, step: float, remembered: Mapping[str, float]) -> None:
-        """Builds the network for this integration step. Lies may replay the seconds in `remembered`."""
+    def __init__(
+        self, config: PlantConfig, step: float, sizes: Sequence[int], remembered: Mapping[str, float]
+    ) -> None:
+        """Builds a network whose steps are `sizes` times `step`. Lies may replay `remembered` seconds."""
         self._config, grid = config, config.grid
         self.time = 0.0
         """This is the time of the present tick, at which profiles are read."""
@@ -46,7 +48,7 @@ class Switchyard:
             if device.relay
         }
         self.ports = Ports()
-        self.network = network = Network(grid, self._devices(), step)
+        self.network = network = Network(grid, self._devices(), step, sizes)
         self.ports.update(
             (name, Port(name, agent, network, Falsifier(config.seed, config.period, remembered)))
             for name, agent in agents.items()

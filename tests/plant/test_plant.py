@@ -57,7 +57,9 @@ def test_matches_gridkit(tmp_path):
         pytest.param("case4", DROOP_ALONE | {"cigs.cig1.limits.current": 0.72}, id="current limit"),
     ],
 )
-def test_follows_radau_through_a_load_step(simulate, name, changes):
+@pytest.mark.parametrize("step", [250e-6, pytest.param("auto", marks=pytest.mark.slow)])
+def test_follows_radau_through_a_load_step(simulate, name, changes, step):
+    changes = changes | {"grid.step": step}
     scenario = case(name).changed({"duration": 0.25, "communication.period": 0.001, "events": STEP} | changes)
     run = simulate(scenario)
     v, p, q = (values[149:] for values in oracles.radau(as_data(scenario), run.trace["time_s"]))

@@ -211,7 +211,8 @@ def _time_notes(spec: Spec) -> Iterator[Note]:
     if step > _COARSE_STEP:
         yield Note(
             "coarse step",
-            f"steps of {step * 1e3:g} ms damp the grid's fast transients and may hide an instability",
+            f"steps of {step * 1e3:g} ms damp the grid's fast transients, "
+            "and may hide an instability or make one; grid.step: auto is checked as it runs",
         )
     if spec.record and not is_multiple(every := spec.record.every, step):
         yield Note(

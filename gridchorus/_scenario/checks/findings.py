@@ -183,7 +183,7 @@ def _ticks(spec: Spec) -> Iterator[Finding]:
         yield ("duration",), f"{text}; shorten it, or lengthen communication.period"
     elif first_tick(spec.duration, period) < 1:
         yield ("duration",), f"the run has no tick; give at least communication.period ({exact(period)} s)"
-    elif (step := spec.grid.step) < (
+    elif (step := spec.grid.step) != "auto" and step < (
         least := max(period / limits.STEPS_PER_TICK, spec.duration / limits.STEPS)
     ):
         text = f"steps of {step:g} s are more than {limits.STEPS_PER_TICK:,} a tick or {limits.STEPS:,} a run"

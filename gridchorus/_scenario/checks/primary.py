@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from gridchorus._scenario.model import Cig, Spec
+from gridchorus._scenario.reader import Unreadable
 from gridchorus_agents import Law
 from gridchorus_agents.registry import describe
 from gridchorus_plant.controls import control_for, unloaded
@@ -25,14 +26,17 @@ def primary_mistakes(law: type[Law], cig: Cig, spec: Spec) -> Iterator[str]:
     try:
         yield from _equation_mistakes(control, inverter) if cig.primary else ()
         yield from too_fast("its primary control", control.fastest_rate(inverter), spec)
+    except Unreadable:
+        raise
     except Exception as error:
         yield f"{type(control).__name__} failed: {describe(error.with_traceback(_innermost(error)))}"
 
 
 def too_fast(what: str, rate: float, spec: Spec) -> Iterator[str]:
     """Yields a mistake if a pole at `rate` is too fast for the explicit integration of slow states."""
-    if rate * (period := spec.communication.period) / spec.grid.steps_in(period) > 2:
-        text = f"{what} has a pole at {rate:g}/s, too fast for steps of {spec.grid.step:g} s"
+    step = (period := spec.communication.period) / spec.grid.steps_in(period)
+    if rate * step > 2:
+        text = f"{what} has a pole at {rate:g}/s, too fast for steps of {step:g} s"
         yield f"{text}; slow it down, or give grid.step at most {0.1 / rate:.2g} s"
 
 

@@ -66,6 +66,11 @@ class Dynamics(NamedTuple):
     """The functions set these complex values, and the circuit may use them."""
     frozen: tuple[str, ...] = ()
     """These states outlast a trip, and an operating point takes them as given."""
+    refine: Callable[[Any], bool] | None = None
+    """This function is like `limit`, for an input that would otherwise lag the circuit by a stage.
+
+    It runs only where the step can be very short, since such a lag may be unstable there.
+    """
 
 
 class Signal(NamedTuple):

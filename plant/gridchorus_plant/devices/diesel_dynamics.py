@@ -71,7 +71,9 @@ def _meter(u: Any) -> None:
     u.v = abs(u.v_bus if u.closed else u.emf)
     u.current_pu = abs(u.output_current) * u.nominal_voltage / u.rating
     u.peak_v = max(u.peak_v, u.closed * u.v_seen)
-    u.peak_loading = max(u.peak_loading, abs(power) / u.rating)
+    # Cutting a current gives the bus a spike, whose height depends only on the integration step.
+    without_spike = min(abs(u.v_bus), max(abs(u.emf), u.v_seen))
+    u.peak_loading = max(u.peak_loading, u.current_pu * without_spike / u.nominal_voltage)
     u.peak_current = max(u.peak_current, u.current_pu)
     u.permitted = u.closing and _permits(u)
 

@@ -25,6 +25,7 @@ from gridchorus_wire.units import DERIVED, Fraction, Henries, Ohms, Period, Quan
 
 _LOWEST_VOLTAGE = 0.7
 """Below this voltage, per unit, a load that holds its power or current is an impedance."""
+_REFINED = 1e-9
 _FORMATS = {
     "r": ("R = {:.4g} Ω", 1),
     "x": ("X = {:.4g} Ω", 1),
@@ -129,9 +130,8 @@ class Load(LoadSize, Device):
 
     def dynamics(self) -> Dynamics | None:
         if not self.metered:
-            return (
-                Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"]) if self.recovering else None
-            )
+            plain = Dynamics({"excess": ""}, (), _recover, inputs=["excess_voltage"], refine=_refine)
+            return plain if self.recovering else None
         metered = Dynamics({"slip": "rad/s"}, (*METERS,), _track, _meter)
         if self.has_agent:
             metered = metered._replace(
@@ -140,8 +140,10 @@ class Load(LoadSize, Device):
         if not self.recovering:
             return metered
         states, inputs = {**metered.states, "excess": ""}, [*metered.inputs, "excess_voltage"]
-        equations = _serve_and_recover if self.has_agent else _track_and_recover
-        return metered._replace(states=states, equations=equations, inputs=inputs)
+        equations, refine = (
+            (_serve_and_recover, _refine_served) if self.has_agent else (_track_and_recover, _refine)
+        )
+        return metered._replace(states=states, equations=equations, inputs=inputs, refine=refine)
 
     def parameters(self, grid: Nominal) -> dict[str, float]:
         values = {}
@@ -179,6 +181,21 @@ def _recover(u: Any) -> None:
     wanted = u.power_share / v**2 + (1 - u.power_share) / v
     u.d_excess = (wanted - 1 - u.excess) / u.recovery
     u.excess_voltage = u.excess * u.v_bus
+
+
+def _refine(u: Any) -> bool:
+    return _approach(u, u.excess)
+
+
+def _refine_served(u: Any) -> bool:
+    return _approach(u, u.excess * u.served_set)
+
+
+def _approach(u: Any, excess: float) -> bool:
+    """Moves the input towards excess · v, and says whether it was off. A whole move could overshoot."""
+    off = excess * u.v_bus - u.excess_voltage
+    u.excess_voltage += off * (1 / (1 + max(u.excess, 0.0)))
+    return bool(off.real**2 + off.imag**2 > (_REFINED * u.nominal_voltage) ** 2)
 
 
 def _track(u: Any) -> None:

@@ -8,7 +8,9 @@ from numba.extending import intrinsic
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def call_phase(typing: Any, function: Any, records: Any, count: Any, nodes: Any, phase: Any, h: Any) -> Any:
+def call_phase(
+    typing: Any, function: Any, records: Any, coefficients: Any, count: Any, nodes: Any, phase: Any, h: Any
+) -> Any:
     """Calls a `run_phase` by its address, so that each layout is compiled and cached by itself."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -16,7 +18,7 @@ def call_phase(typing: Any, function: Any, records: Any, count: Any, nodes: Any,
         kind = ir.FunctionType(address.type, [argument.type for argument in rest])
         return builder.call(builder.inttoptr(address, kind.as_pointer()), rest)
 
-    return types.int64(*[types.int64] * 5, types.float64), generate
+    return types.int64(*[types.int64] * 6, types.float64), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

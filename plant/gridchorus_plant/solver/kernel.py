@@ -1,4 +1,4 @@
-"""The integrator. It knows no device: `compilation` makes a copy of `run_phase` for each kind.
+"""One step of the integration. It knows no device: `compilation` makes a copy of `run_phase` for each kind.
 
 The method is the two-stage implicit-explicit Runge-Kutta scheme ARS(2,2,2) (Ascher, Ruuth and Spiteri
 1997): second order and L-stable. A device's circuit is linear and stiff, and is implicit. Its dynamics are
@@ -20,23 +20,19 @@ _DELTA = 1 - 1 / (2 * GAMMA)
 _LIMIT_PASSES = 20
 _NEAR = 0.005
 """Within this many radians, the series for the rotor is off by less than a double's last digit."""
-_FIRST, _SECOND, _AGAIN, _FINISH, _METER = range(5)
+_FIRST, _SECOND, _AGAIN, _FINISH, _REFINE, _METER = range(6)
 
-GROUP = np.dtype([(name, np.int64) for name in ("function", "start", "count", "metered")])
+GROUP = np.dtype([(name, np.int64) for name in ("function", "start", "coefficients", "count", "metered")])
 """A group is the devices of one layout: the address of their `run_phase`, and where their records are."""
 FACTOR = np.dtype([("row", np.int64), ("column", np.int64), ("value", np.complex128)])
 """A factor is one entry of L in Y = L D Lᵀ, in elimination order."""
-TRIP = np.dtype([("place", np.int64), ("sign", float), ("level", float), ("delay", float), ("steps", float)])
-"""A stage of protection on the value at `place` in the memory. `steps` counts those beyond the level."""
-UNARMED = -1
-"""An unarmed stage is armed by its first step within the level or, if it began beyond, after `_ARMING` s."""
-_ARMING = 0.1
 PHASE_SIGNATURE = types.int64(
-    types.voidptr, types.int64, types.CPointer(types.complex128), types.int64, types.float64
+    types.voidptr, types.voidptr, types.int64, types.CPointer(types.complex128), types.int64, types.float64
 )
 
 # What `compilation` fills in for each layout.
 RECORD: Any = None
+COEFFICIENTS: Any = None
 STATES = TERMINALS = SLOW = 0
 OWN_FRAME = False
 
@@ -51,21 +47,27 @@ def limit(u: Any) -> bool:
     return False
 
 
-def run_phase(address: Any, count: int, nodes: Any, phase: int, h: float) -> int:
+def refine(u: Any) -> bool:
+    return False
+
+
+def run_phase(address: Any, coefficients: Any, count: int, nodes: Any, phase: int, h: float) -> int:
     """Runs one phase of a step for all devices of one layout. Returns nonzero if a limit asks for another."""
-    devices, again = carray(address, count, RECORD), False
+    devices, stages, again = carray(address, count, RECORD), carray(coefficients, count, COEFFICIENTS), False
     for n in range(count):
         u = devices[n]
         if phase == _METER:
             equations(u)
             meter(u)
-        elif phase == _FINISH:
-            _finish_stage(u, nodes)
+        elif phase >= _FINISH:
+            _finish_stage(u, stages[n], nodes)
             again |= limit(u)
+            if phase == _REFINE:
+                again |= refine(u)
         else:
             if phase != _AGAIN:
                 _begin_stage(u, phase == _SECOND, h)
-            _inject(u, nodes)
+            _inject(u, stages[n], nodes)
     return again
 
 
@@ -97,61 +99,59 @@ def _turn_frame(u: Any) -> None:
     u._rotor = u._anchor * complex(1 + s * (s * (1 / 24) - 0.5), x + x * s * (s * (1 / 120) - 1 / 6))
 
 
-def _inject(u: Any, nodes: Any) -> None:
+def _inject(u: Any, stage: Any, nodes: Any) -> None:
     """Adds the currents that the device would feed into shorted buses, in the common frame."""
     for k in range(STATES + TERMINALS):
         u._shorted[k] = 0
-    add_product(u._shorted, u._known, u._by_known)
+    add_product(u._shorted, u._known, stage.by_known)
     for t in range(TERMINALS):
         nodes[u._buses[t]] -= u._drawn[t] * u._rotor if OWN_FRAME else u._drawn[t]
 
 
-def _finish_stage(u: Any, nodes: Any) -> None:
+def _finish_stage(u: Any, stage: Any, nodes: Any) -> None:
     """Adds to each state its response to the bus voltages."""
     for t in range(TERMINALS):
         u._voltages[t] = nodes[u._buses[t]] * u._rotor.conjugate() if OWN_FRAME else nodes[u._buses[t]]
-    add_product(u._fast, u._voltages, u._by_voltage)
+    add_product(u._fast, u._voltages, stage.by_voltage)
 
 
-def advance(
+def read_meters(memory: Array, groups: Array, nodes: Array) -> None:
+    """Brings the devices' meters and rates up to date with their states."""
+    _run(memory, groups, memory, nodes, _METER, 0.0)
+
+
+def solve_stage(
     memory: Array,
     groups: Array,
+    coefficients: Array,
     factors: Array,
     pivots: Array,
     nodes: Array,
-    trips: Array,
+    stage: int,
     h: float,
-    steps: int,
-) -> int:
-    """Integrates up to `steps` steps and says how many: it stops after one in which a trip falls due.
-
-    The devices' meters are then up to date, and `nodes` holds the bus voltages.
-    """
-    _run(memory, groups, nodes, _METER, h)
-    for step in range(steps):
-        for stage in range(2):
-            # One pass, unless a limit acts: what it clips is then found by iteration.
-            for attempt in range(_LIMIT_PASSES):
-                for n in range(len(nodes)):
-                    nodes[n] = 0
-                _run(memory, groups, nodes, _AGAIN if attempt else _FIRST + stage, h)
-                _solve(factors, pivots, nodes)
-                if not _run(memory, groups, nodes, _FINISH, h):
-                    break
-        _run(memory, groups, nodes, _METER, h)
-        if _protect(memory, trips, h):
-            return step + 1
-    return steps
+    refined: bool,
+) -> bool:
+    """Solves stage 0 or 1 of a step of `h` seconds, and says whether its iteration converged."""
+    # One pass, unless a limit acts or an input is refined.
+    for attempt in range(_LIMIT_PASSES):
+        for n in range(len(nodes)):
+            nodes[n] = 0
+        _run(memory, groups, coefficients, nodes, _AGAIN if attempt else _FIRST + stage, h)
+        _solve(factors, pivots, nodes)
+        if not _run(memory, groups, coefficients, nodes, _REFINE if refined else _FINISH, h):
+            return True
+    return False
 
 
-def _run(memory: Array, groups: Array, nodes: Array, phase: int, h: float) -> int:
+def _run(memory: Array, groups: Array, coefficients: Array, nodes: Array, phase: int, h: float) -> int:
     again = 0
     for n in range(len(groups)):
         group = groups[n]
         if phase == _METER and not group.metered:
             continue
         records = np.int64(memory.ctypes.data) + 8 * group.start
-        again |= call_phase(group.function, records, group.count, np.int64(nodes.ctypes.data), phase, h)
+        own = np.int64(coefficients.ctypes.data) + 16 * group.coefficients
+        again |= call_phase(group.function, records, own, group.count, np.int64(nodes.ctypes.data), phase, h)
     return again
 
 
@@ -163,17 +163,3 @@ def _solve(factors: Array, pivots: Array, x: Array) -> None:
         x[k] *= pivots[k]
     for k in range(len(factors) - 1, -1, -1):
         x[factors[k].column] -= factors[k].value * x[factors[k].row]
-
-
-def _protect(memory: Array, trips: Array, h: float) -> bool:
-    due = False
-    for n in range(len(trips)):
-        stage = trips[n]
-        if stage.sign * (memory[stage.place] - stage.level) <= 0:
-            stage.steps = min(stage.steps + 1, 0)
-        elif stage.steps < 0:
-            stage.steps = -_ARMING / h
-        else:
-            stage.steps += 1
-            due |= stage.steps > stage.delay
-    return due

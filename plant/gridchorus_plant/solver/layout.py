@@ -59,6 +59,13 @@ class Layout:
         return _record(own, size)
 
     @cached_property
+    def coefficients(self) -> np.dtype[Any]:
+        """Returns the record of a device's matrices in an implicit stage, which depend on the step."""
+        states, terminals = len(self.fast), len(self.terminals)
+        by_known = "by_known", complex, (states + len(self.inputs), states + terminals)
+        return np.dtype([by_known, ("by_voltage", complex, (terminals, states))], align=True)
+
+    @cached_property
     def _fields(self) -> _Fields:
         fields: _Fields = {}
         end = 0
@@ -78,8 +85,6 @@ class Layout:
         add("_voltages", complex, names=self.terminals)
         add("_frame", complex, names=["_rotor", "_anchor"])
         add("_angles", float, names=["_anchor_angle"])
-        add("_by_known", complex, (states + len(self.inputs), states + terminals))
-        add("_by_voltage", complex, (terminals, states))
         add("_buses", np.int64, (terminals,))
         add("_slow", float, names=self.slow)
         add("_rates", float, names=map(self.rate_of, self.slow))

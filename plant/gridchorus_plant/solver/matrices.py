@@ -25,18 +25,23 @@ class Matrices(NamedTuple):
     g: Array
     c: Array
 
-    def stage(self, step: float) -> tuple[Array, Array]:
-        """Solves mass · (x − known) = step · (a x + b u + g v) for x = free · [known, u] + response · v."""
-        mass, count = np.diag(self.mass / step), len(self.mass)
-        rows = np.hstack([mass - self.a, mass, self.b, self.g])
+    def stage(self, steps: Array) -> tuple[Array, Array]:
+        """Solves mass · (x − known) = step · (a x + b u + g v) for x = free · [known, u] + response · v.
+
+        The first axis of `free` and of `response` runs over the `steps`.
+        """
+        count, each = len(self.mass), np.arange(len(steps))
+        rows = np.hstack([-self.a, np.zeros_like(self.a), self.b, self.g])[None].repeat(len(steps), axis=0)
+        for shift in (0, count):
+            rows[:, range(count), range(shift, shift + count)] += self.mass / steps[:, None]
         # Gauss-Jordan by hand, so that the trace does not depend on which LAPACK is installed.
-        rows /= abs(rows[:, :count]).max(axis=1, keepdims=True)
+        rows /= abs(rows[..., :count]).max(axis=2, keepdims=True)
         for k in range(count):
-            best = k + abs(rows[k:, k]).argmax()
-            pivot, rows[best] = rows[best] / rows[best, k], rows[k]
-            rows -= rows[:, k, None] * pivot
-            rows[k] = pivot
-        return rows[:, count : -len(self.terminals)], rows[:, -len(self.terminals) :]
+            best = k + abs(rows[:, k:, k]).argmax(axis=1)
+            pivot, rows[each, best] = rows[each, best] / rows[each, best, k, None], rows[:, k]
+            rows -= rows[:, :, k, None] * pivot[:, None]
+            rows[:, k] = pivot
+        return rows[..., count : -len(self.terminals)], rows[..., -len(self.terminals) :]
 
 
 def amplification(z: Array) -> Array:

@@ -1,6 +1,6 @@
 """The devices of a grid in the kernel's memory, joined by the nodal matrix."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from gridchorus_plant.compilation import integrator, phase_address
 from gridchorus_plant.devices.base import Device, Nominal, TripStage
-from gridchorus_plant.solver import kernel
+from gridchorus_plant.solver import kernel, stepping
 from gridchorus_plant.solver.layout import Layout
 from gridchorus_plant.solver.matrices import Array, Matrices, matrices_of
-from gridchorus_plant.solver.nodal import factorise, islands
+from gridchorus_plant.solver.nodal import factorise, islands_of, nodal_matrix
 from gridchorus_plant.state import Key
 from gridchorus_wire.units import first_tick
 
@@ -22,9 +22,10 @@ class Part(NamedTuple):
     device: Device
     matrices: Matrices
     layout: Layout
-    coefficients: dict[str, Array]
-    admittance: list[list[complex]]
-    """The device has this admittance between its terminals, in an implicit stage."""
+    coefficients: Array
+    """Each level has a row here, with the content of `Layout.coefficients`."""
+    admittance: list[list[list[complex]]]
+    """At each level, the device has this admittance between its terminals in an implicit stage."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Part":
         return self
@@ -33,8 +34,13 @@ class Part(NamedTuple):
 class Network:
     """A network starts dead. All values of all devices are in `memory`, and the bus voltages in `nodes`."""
 
-    def __init__(self, grid: Nominal, devices: Mapping[Key, Device], step: float) -> None:
-        self.grid, self.step = grid, step
+    def __init__(
+        self, grid: Nominal, devices: Mapping[Key, Device], step: float, sizes: Sequence[int] = (1,)
+    ) -> None:
+        """The network can take steps of each of `sizes` times `step`, which are its levels."""
+        self.grid, self.step, self.sizes = grid, step, np.array(sizes, np.int64)
+        self.control = np.zeros(1, stepping.CONTROL)
+        self.watched = np.zeros(0, stepping.WATCH)
         buses = (bus for device in devices.values() for bus in device.terminals.values())
         self.buses = {bus: n for n, bus in enumerate(dict.fromkeys(buses))}
         self.nodes = np.zeros(len(self.buses), complex)
@@ -42,15 +48,37 @@ class Network:
         self.parts: dict[Key, Part] = {}
         self._layouts: dict[object, Layout] = {}
         self._starts: dict[Key, int] = {}
+        self._coefficients_at: dict[Key, slice] = {}
         self.allocations = 0
+        self.rewirings = 0
+        """This counts the updates in which a device came, went, was switched or gained or lost a state."""
         self._stages: list[tuple[Key, TripStage]] = []
-        self._trips = np.zeros(0, kernel.TRIP)
+        self._trips = np.zeros(0, stepping.TRIP)
         self.update(devices)
 
     def advance(self, steps: int) -> int:
-        """Integrates, and returns the steps taken: fewer if a trip fell due. 0 only reads the meters."""
-        arrays = self.memory, self._groups, self._factors, self._pivots, self.nodes, self._trips
-        return int(integrator()(*arrays, self.step, steps))
+        """Integrates for `steps` times `step`, or until a trip, and says how far. 0 only reads the meters."""
+        return self._integrate(self.memory, self.nodes, self._trips, self.watched, self.control, steps)
+
+    def try_out(self, memory: Array, level: int, count: int) -> Array:
+        """Takes a copy of the memory through `count` steps of one level, and returns the last one's bends.
+
+        Nothing trips, and the network stays as it is.
+        """
+        watched, control = self.watched.copy(), np.array([(level, level, level, 0, 0)], stepping.CONTROL)
+        self._integrate(
+            memory, self.nodes.copy(), self._trips[:0], watched, control, count * self.sizes[level]
+        )
+        return watched["bend"]
+
+    def _integrate(
+        self, memory: Array, nodes: Array, trips: Array, watched: Array, control: Array, steps: int
+    ) -> int:
+        circuits = self._saved, self._groups, self._coefficients, self._factors, self._pivots
+        taken: int = integrator()(
+            memory, *circuits, nodes, trips, watched, self.sizes, control, self.step, steps
+        )
+        return taken
 
     def bus_voltages(self) -> list[float]:
         return list(map(abs, self.nodes.tolist()))
@@ -66,13 +94,16 @@ class Network:
         changed = [key for key, device in devices.items() if key not in old or old[key].device != device]
         if not changed and len(devices) == len(old):
             return
-        fresh = {key: self._prepare(devices[key]) for key in changed}
+        fresh = {key: self._prepare(devices[key], old.get(key)) for key in changed}
         self.parts = {key: fresh.get(key) or old[key] for key in devices}
         if len(devices) != len(old) or any(
             key not in old or old[key].layout is not fresh[key].layout for key in changed
         ):
             self._allocate(old)
             changed = list(devices)
+        self.rewirings += len(changed) == len(devices) or any(
+            _rewired(old[key], fresh[key]) for key in changed
+        )
         for key in changed:
             self._install(key)
         for key in fresh.keys() - old.keys():
@@ -121,28 +152,33 @@ class Network:
         """Arms every stage of protection, as a grid that starts live needs."""
         self._trips["steps"] = 0
 
-    def _prepare(self, device: Device) -> Part:
+    def _prepare(self, device: Device, before: Part | None) -> Part:
         matrices = matrices_of(device, self.grid)
         layout = Layout(matrices, device.dynamics(), device.parameters(self.grid))
-        free, response = matrices.stage(kernel.GAMMA * self.step)
-        drawn, admittance = ((matrices.c[:, :, None] * one).sum(axis=1).tolist() for one in (free, response))
-        coefficients = {"_by_known": np.vstack([free, drawn]).T, "_by_voltage": response.T}
-        return Part(
-            device, matrices, self._layouts.setdefault(layout.identity, layout), coefficients, admittance
-        )
+        layout = self._layouts.setdefault(layout.identity, layout)
+        if before and before.layout is layout and all(map(np.array_equal, matrices[3:], before.matrices[3:])):
+            return before._replace(device=device)
+        free, response = matrices.stage(kernel.GAMMA * self.step * self.sizes)
+        drawn, admittance = ((matrices.c[:, :, None] * one[:, None]).sum(axis=2) for one in (free, response))
+        parts = np.concatenate([free, drawn], axis=1), response
+        coefficients = np.hstack([one.transpose(0, 2, 1).reshape(len(self.sizes), -1) for one in parts])
+        return Part(device, matrices, layout, coefficients, admittance.tolist())
 
     def _allocate(self, old: Mapping[Key, Part]) -> None:
         before = {key: (part.layout, self._starts[key]) for key, part in old.items() if key in self.parts}
         members: dict[Layout, list[Key]] = {}
         for key, part in self.parts.items():
             members.setdefault(part.layout, []).append(key)
-        groups, end, self._starts = [], 0, {}
+        groups, end, used, self._starts = [], 0, 0, {}
         self.allocations += 1
         for layout, keys in members.items():
-            groups.append((phase_address(layout), end, len(keys), bool(layout.dynamics)))
+            groups.append((phase_address(layout), end, used, len(keys), bool(layout.dynamics)))
             for key in keys:
                 self._starts[key], end = end, end + layout.width
-        self._groups = np.array(groups, kernel.GROUP)
+                self._coefficients_at[key] = slice(used, used := used + self.parts[key].coefficients.shape[1])
+        self._groups, self._saved = np.array(groups, kernel.GROUP), np.zeros(end)
+        self._coefficients = np.zeros((len(self.sizes), used), complex)
+        self.watched = self.watched[:0]
         memory, self.memory = self.memory, np.zeros(end)
         for key, (layout, start) in before.items():
             was, now = memory[start : start + layout.width].view(layout.record)[0], self.record(key)
@@ -156,33 +192,24 @@ class Network:
     def _install(self, key: Key) -> None:
         record, part = self.record(key), self.parts[key]
         buses = [self.buses[bus] for bus in part.device.terminals.values()]
-        for name, value in (
-            part.coefficients | part.device.parameters(self.grid) | {"_buses": buses}
-        ).items():
+        self._coefficients[:, self._coefficients_at[key]] = part.coefficients
+        for name, value in (part.device.parameters(self.grid) | {"_buses": buses}).items():
             record[name] = value
         control: Any = (dynamics := part.device.dynamics()) and dynamics.control
         for name, value in (asdict(control) if control else {}).items():
             record["control"][name] = value
 
     def _factorise(self) -> None:
-        shunts, edges, earthed = [0j] * len(self.buses), [], []
-        for part in self.parts.values():
-            y, buses = part.admittance, [self.buses[bus] for bus in part.device.terminals.values()]
-            for bus, row in zip(buses, y, strict=True):
-                shunts[bus] += sum(row)
-            if len(buses) == 2 and y[0][1]:
-                edges.append((buses[0], buses[1], -y[0][1]))
-                if abs(y[0][0] * y[1][1] / (y[0][1] * y[1][0]) - 1) > 1e-12:
-                    earthed.append(buses[0])
-            else:
-                earthed += [bus for n, bus in enumerate(buses) if y[n][n]]
-        self.island = islands(len(shunts), [(a, b) for a, b, _ in edges])
+        ends = [[self.buses[bus] for bus in part.device.terminals.values()] for part in self.parts.values()]
+        admittances = [part.admittance for part in self.parts.values()]
+        self.island, floating = islands_of(len(self.buses), ends, [one[0] for one in admittances])
         """The island of each bus is the lowest bus that it is joined to."""
-        # A part with no path to ground has no defined voltage. No current can flow in this tie.
-        for root in set(self.island) - {self.island[bus] for bus in earthed}:
-            shunts[root] += 1
-        entries, pivots = factorise(shunts, edges)
-        self._factors, self._pivots = np.array(entries, kernel.FACTOR), np.array(pivots, complex)
+        levels = [
+            factorise(*nodal_matrix(len(self.buses), ends, at_level, floating))
+            for at_level in zip(*admittances, strict=True)
+        ]
+        self._factors = np.array([entries for entries, _ in levels], kernel.FACTOR)
+        self._pivots = np.array([pivots for _, pivots in levels], complex)
 
     def _list_trips(self) -> None:
         counted = dict(zip(self._stages, self._trips["steps"].tolist(), strict=True))
@@ -199,9 +226,14 @@ class Network:
             )
             for key, stage in self._stages
         ]
-        self._trips = np.array(rows, kernel.TRIP)
+        self._trips = np.array(rows, stepping.TRIP)
+
+
+def _rewired(old: Part, new: Part) -> bool:
+    before, after = ((one.device.in_service, [*map(bool, one.matrices.mass)]) for one in (old, new))
+    return before != after
 
 
 def _unstarted(stage: TripStage) -> int:
     """An under-voltage stage is armed only once the voltage has come up, or no start would succeed."""
-    return kernel.UNARMED if stage.reason == "under-voltage" else 0
+    return stepping.UNARMED if stage.reason == "under-voltage" else 0

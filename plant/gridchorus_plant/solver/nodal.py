@@ -10,6 +10,8 @@ from itertools import pairwise
 from gridchorus_plant.devices.base import Device
 from gridchorus_wire.graphs import hops, parts
 
+_Admittance = Sequence[Sequence[complex]]
+
 
 def islands(count: int, edges: Iterable[tuple[int, int]]) -> list[int]:
     """Returns, for each node, the lowest node that it is joined to."""
@@ -21,6 +23,38 @@ def fed_buses(devices: Iterable[Device], sources: Iterable[str]) -> set[str]:
     """Returns the buses that the buses `sources` reach through devices in service."""
     edges = (edge for device in devices if device.in_service for edge in pairwise(device.terminals.values()))
     return set(hops(sources, edges))
+
+
+def islands_of(
+    count: int, ends: Sequence[Sequence[int]], admittances: Sequence[_Admittance]
+) -> tuple[list[int], set[int]]:
+    """Returns the island of each node, and the islands with no path to ground. Devices are at `ends`."""
+    edges, earthed = [], []
+    for nodes, y in zip(ends, admittances, strict=True):
+        if len(nodes) == 2 and y[0][1]:
+            edges.append((nodes[0], nodes[1]))
+            if abs(y[0][0] * y[1][1] / (y[0][1] * y[1][0]) - 1) > 1e-12:
+                earthed.append(nodes[0])
+        else:
+            earthed += [node for n, node in enumerate(nodes) if y[n][n]]
+    island = islands(count, edges)
+    return island, set(island) - {island[node] for node in earthed}
+
+
+def nodal_matrix(
+    count: int, ends: Sequence[Sequence[int]], admittances: Sequence[_Admittance], floating: Iterable[int]
+) -> tuple[list[complex], list[tuple[int, int, complex]]]:
+    """Returns the shunt admittance of each node, and the edges between nodes with their admittances."""
+    shunts, edges = [0j] * count, []
+    for nodes, y in zip(ends, admittances, strict=True):
+        for node, row in zip(nodes, y, strict=True):
+            shunts[node] += sum(row)
+        if len(nodes) == 2 and y[0][1]:
+            edges.append((nodes[0], nodes[1], -y[0][1]))
+    # A part with no path to ground has no defined voltage. No current can flow in this tie.
+    for node in floating:
+        shunts[node] += 1
+    return shunts, edges
 
 
 def factorise(
