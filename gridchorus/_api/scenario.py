@@ -88,10 +88,10 @@ class Scenario:
 
     def simulate(self) -> Run:
         """Runs it in this process and writes nothing. As with `run`, look at the result's `status`."""
-        from gridchorus._running.rest import review_rest
+        from gridchorus._running.review import review
         from gridchorus._running.stepped import simulate  # numba is slow to import
 
-        review_rest(store := simulate(self._spec), lambda: self._spec)
+        review(store := simulate(self._spec), lambda: self._spec)
         return Run._of(store)
 
     def start(self) -> "Simulation":

@@ -10,7 +10,8 @@ from msgspec.structs import asdict
 
 from gridchorus._api.run import Run
 from gridchorus._errors import InputError
-from gridchorus._running.rest import review_rest
+from gridchorus._running.review import review
+from gridchorus._running.step_review import review_step
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Spec
 from gridchorus._scenario.added_events import AddedEvents
@@ -84,8 +85,10 @@ class Simulation:
     def result(self) -> Run:
         """Returns the run so far. Before the end its status is `interrupted`, and stepping may go on."""
         store = self._run.result()
-        if not self._overridden:  # the modes are those of the laws' own setpoints
-            review_rest(store, self._events.scenario)
+        if self._overridden:  # the scenario has only the laws' own setpoints
+            review_step(store, None)
+        else:
+            review(store, self._events.scenario)
         return Run._of(store)
 
     def _refuse_if_done(self) -> None:

@@ -15,8 +15,10 @@ from gridchorus._deploy.fault_log import recorded_faults
 from gridchorus._report import add_report
 from gridchorus._report.console import print_outcome
 from gridchorus._results.finish import finish
-from gridchorus._results.store import FolderStore
-from gridchorus._running.rest import review_rest, stored_scenario
+from gridchorus._results.store import FolderStore, Store
+from gridchorus._running.rest import review_rest
+from gridchorus._running.review import stored_scenario
+from gridchorus._running.step_review import review_step
 from gridchorus_plant.compilation import load_kernel
 from gridchorus_plant.config import PlantConfig, PlantJob
 from gridchorus_plant.process.clocks import loop_for
@@ -78,8 +80,11 @@ def run_plant(
     facts: dict[str, Any] = {"clock": participant.clock, "transport": "mqtt", "broker": broker}
     if fault_log and (faults := recorded_faults(ended := FolderStore(folder), fault_log)):
         facts["events"] = sorted([*faults, *ended.summary.events], key=itemgetter("at"))
-    run = finish(
-        folder, status, message, facts, review=lambda run: review_rest(run, lambda: stored_scenario(folder))
-    )
+
+    def review(run: Store) -> None:
+        review_rest(run, lambda: stored_scenario(folder))
+        review_step(run, None)  # the agents that joined need not be those of the scenario
+
+    run = finish(folder, status, message, facts, review=review)
     add_report(run.folder, run.status)
     return print_outcome(run)

@@ -68,8 +68,6 @@ def print_outcome(run: "Store", said: Collection[str] = ()) -> int:
         click.echo(f"Completed {summary.time_s:g} s{took}. {wording.sent(summary)}".rstrip())
     else:
         click.echo(wording.ending(summary), err=True)
-        if run.status == "diverged":
-            click.echo("If a shorter grid.step cures that, the cause was numerical.", err=True)
     if run.folder:
         report = run.folder / "report.html"
         click.echo(f"Report: {report}" if report.exists() else f"Run folder: {run.folder}")

@@ -70,13 +70,13 @@ def execute(
             verdict = Verdict("interrupted", "interrupted")
 
     from gridchorus._results.finish import finish
-    from gridchorus._running.rest import review_rest, stored_scenario
+    from gridchorus._running.review import review, stored_scenario
 
     verdict.incidents += filter(None, map(flood_in, logs.values()))
     facts = {"clock": clock, "transport": transport, **verdict.facts}
-    review = partial(
-        review_rest,
+    reviewed = partial(
+        review,
         scenario=lambda: stored_scenario(folder) if observers else spec,
         planned_notes=plan.plant.notes,
     )
-    return finish(folder, verdict.status, verdict.message, facts, verdict.incidents, review)
+    return finish(folder, verdict.status, verdict.message, facts, verdict.incidents, reviewed)

@@ -7,7 +7,6 @@ alike. Only such intervals are handed to `modes`, so an ordinary run pays for on
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from gridchorus._errors import InputError
 from gridchorus._results.store import Store
 from gridchorus._results.summary import Interval
 from gridchorus._results.table import Floats
-from gridchorus._scenario import Source, Spec
+from gridchorus._scenario import Spec
 from gridchorus_plant.devices.base import SECTIONS, Device
 from gridchorus_plant.devices.inverter import Converter
 from gridchorus_wire.events import Event, event_from_data
@@ -122,11 +121,6 @@ def _equal_devices(run: Store, time: float) -> str:
         if pair := _alike(own[:, None], [*group], own > 0):
             return pair
     return ""
-
-
-def stored_scenario(folder: Path) -> Spec:
-    """Returns the scenario of a run folder, which has the events that were added during the run."""
-    return Source.read(folder / "scenario.yaml").resolve()
 
 
 def _trips(run: Store) -> Iterator[Event]:

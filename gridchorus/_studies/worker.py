@@ -19,6 +19,7 @@ from gridchorus._results.remarks import UNDISTURBED
 from gridchorus._results.sharing import weights
 from gridchorus._results.store import Store
 from gridchorus._running.rest import review_rest
+from gridchorus._running.step_review import review_step
 from gridchorus._running.stepped import SteppedRun
 from gridchorus._scenario import Source, Spec
 from gridchorus._scenario.portable import write_local_files
@@ -124,6 +125,7 @@ class _Job(threading.Thread):
         store = run.result()
         if not (self._task.events or self._task.listen):  # a search for faults judges expectations alone
             review_rest(store, lambda: spec)
+        review_step(store, lambda: replace(spec, events=(*spec.events, *self._task.events)))
         summary = store.summary
         return Outcome(
             row=_row(store, spec, self._task.at),

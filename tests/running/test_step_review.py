@@ -1,0 +1,71 @@
+"""A run says when its fixed step is the cause of a swing, and never blames the step for the grid's own."""
+
+import re
+
+import pytest
+
+from eventful_grids import pv_on_a_weak_spur
+from gridchorus_agents import Setpoints
+from grids import case
+from support import cli
+
+SHORT = {"duration": 8, "events": []}
+
+
+def on_the_step(run):
+    return [note for note in run.summary["notes"] if "step" in note and "damp the grid's" not in note]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "what"),
+    [
+        ("case4", SHORT | {"grid.step": "25 ms"}, "swing"),
+        ("short_circuit", {"grid.step": "5 ms", "record": None, "duration": 2}, "diverge"),
+        # The loop is stable without its agents at this step, and the default step is not always short enough.
+        ("case4", SHORT | {"grid.step": "12.5 ms", "cig_defaults.control.voltage.coupling": 26}, "diverge"),
+        ("case1", SHORT | {"cig_defaults.control.power_loop.kp": 0.3}, "swing"),
+    ],
+)
+def test_the_step_is_named_as_the_cause_with_one_that_works(name, changes, what):
+    scenario = case(name).changed(changes)
+    (note,) = on_the_step(scenario.simulate())
+    assert f"makes this run {what}, " in note
+    remedies = re.findall(r"grid.step: (auto|[\d.]+ [mu]s)", note)
+    assert len(remedies) == 2
+    for step in remedies:
+        run = scenario.changed({"grid.step": step}).simulate()
+        assert run.status == "completed" and not on_the_step(run)
+        assert abs(run.trace["cig1.v_v"][-1] - 400) < 25
+
+
+@pytest.mark.parametrize("step", ["250 us", "5 ms"])
+@pytest.mark.parametrize("droop", [9.4e-5, 2.2e-4, 4e-4])
+def test_the_step_is_not_blamed_for_a_calm_run_or_for_a_real_instability(step, droop):
+    changes = SHORT | {"grid.step": step, "cig_defaults.control.p_droop": droop}
+    scenario = case("case4").changed(changes)
+    assert scenario.modes().stable == (droop < 1e-4)
+    assert not [note for note in on_the_step(scenario.simulate()) if "numerical" in note]
+
+
+@pytest.mark.slow
+def test_a_real_swing_that_the_step_brings_forward_is_not_put_down_to_the_step_alone(tmp_path):
+    (note,) = on_the_step(pv_on_a_weak_spur(tmp_path).changed({"grid.step": "1 ms"}).simulate())
+    assert "swing more than it should" in note
+
+
+def test_a_run_that_cannot_be_repeated_gets_a_warning_without_a_verdict():
+    simulation = case("case4").changed(SHORT | {"grid.step": "25 ms"}).start()
+    simulation.step({"cig1": Setpoints(omega=314.16, v=0)})
+    while not simulation.done:
+        simulation.step()
+    (note,) = on_the_step(simulation.result())
+    assert "too long to follow the grid" in note and "numerical" not in note
+
+
+@pytest.mark.slow
+def test_the_command_and_a_sweep_say_so(tmp_path):
+    options = "--set", "duration=8", "--set", "events=[]"
+    said = cli("run", "case4", *options, "--set", "grid.step=25ms", "--transport", "memory", cwd=tmp_path)
+    assert "the step of 25 ms makes this run swing" in said.stdout
+    swept = cli("sweep", "case4", *options, "--vary", "grid.step=25ms,auto", "--workers", "1", cwd=tmp_path)
+    assert "the step of 25 ms makes this run swing" in swept.stdout + swept.stderr
