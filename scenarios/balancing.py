@@ -1,7 +1,7 @@
 """Droop with secondary control that makes fuller batteries deliver more, until all hold the same charge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from gridchorus_agents import Law, Measurement, Message, Primary, Quantity, Setpoints, Site
@@ -16,7 +16,7 @@ class Balancing(Law):
         q_droop: Gain  # V per var
         restoring: Gain  # 1/s, of frequency and of the agreement on its correction
         balancing: Gain  # ratings of power for each unit of charge above a neighbour's
-        ramp: Annotated[float, Quantity("s", positive=True)] = 1.0
+        ramp: Annotated[float, Quantity("s")] = 1.0
 
     settings: Settings
     fields = ("shift", "charge")
@@ -24,6 +24,10 @@ class Balancing(Law):
     @classmethod
     def primary(cls, settings: Settings) -> Primary:
         return Primary.p_omega(droop=settings.p_droop, voltage_droop=settings.q_droop, cutoff=31.41)
+
+    @classmethod
+    def started(cls, settings: Settings) -> Settings:
+        return replace(settings, ramp=0.0)
 
     def __init__(self, settings: Settings, site: Site, first: Measurement) -> None:
         super().__init__(settings, site, first)
@@ -43,4 +47,5 @@ class Balancing(Law):
         self.shift -= site.period * s.restoring * (now.omega - site.omega + disagreement)
         surplus = sum(own["charge"] - other["charge"] for other in others)
         p = site.rating * min(max(s.balancing * surplus, -0.4), 0.4)
-        return Setpoints(omega=site.omega + self.shift, v=site.voltage * min(now.time / s.ramp, 1), p=p)
+        risen = min(now.time / s.ramp, 1) if s.ramp else 1
+        return Setpoints(omega=site.omega + self.shift, v=site.voltage * risen, p=p)

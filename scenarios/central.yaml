@@ -1,6 +1,7 @@
 description: "A central controller with no device hears every CIG over a link, and restores frequency and voltage."
 extends: case1.yaml
 duration: 15
+grid: {step: auto}
 cig_defaults:
   control: {law: follower, p_droop: 9.4e-5, q_droop: 1.3e-3}
 agents:

@@ -2,6 +2,7 @@ description: "Two islands each lose an agent. The one under a central controller
 extends: case1.yaml
 duration: 26
 grid:
+  step: auto
   lines:
     line2: {closed: false}     # cig1 and cig2 are one island, and cig3 and cig4 the other
   loads:

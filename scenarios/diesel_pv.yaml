@@ -2,6 +2,7 @@ description: "A diesel synchronises to the CIGs. PV follows its Volt-VAR and fre
 extends: case1.yaml
 duration: 36
 grid:
+  step: auto
   diesels:
     dg: {bus: bus2, rating: 100 kVA, p: 50 kW, q: 10 kvar}
   generators:

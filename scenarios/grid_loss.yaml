@@ -3,6 +3,7 @@ extends: case1.yaml
 duration: 6
 start: steady
 grid:
+  step: auto
   sources:
     utility: {bus: bus2, r: 0.015, x: 0.05, voltage: 410}
   loads:

@@ -2,6 +2,7 @@ description: "The microgrid imports a set power, leaves the main grid as planned
 extends: case1.yaml
 duration: 60
 grid:
+  step: auto
   sources:
     utility: {bus: mv, r: 0.005, x: 0.02}
   lines:

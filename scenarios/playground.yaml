@@ -1,6 +1,7 @@
 description: "An hour in which to try faults by hand, under law guarded."
 extends: case1.yaml
 duration: 3600
+grid: {step: auto}
 cig_defaults:
   control: {law: guarded}
 events:                        # so that there is always something to share out

@@ -2,6 +2,7 @@ description: "Two microgrids synchronise, trade a set power over a tie line, and
 extends: case1.yaml
 duration: 45
 grid:
+  step: auto
   lines:                       # line2 is the tie, from the west (cig1, cig2) to the east (cig3, cig4)
     line2: {closed: false, sync: {frequency: 0.3, voltage: 10 %, angle: 20 deg}}
 cig_defaults:

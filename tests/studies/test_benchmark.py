@@ -11,8 +11,6 @@ import gridchorus
 from browser import launch, plotted, visit
 from docs import block, commands
 from external import build_dapi
-from gridchorus._studies.benchmark.runs import CURVES
-from gridchorus._studies.journal import Journal
 from gridchorus_agents.registry import find_law
 from support import ROOT, cli
 
@@ -78,15 +76,10 @@ def test_a_law_of_ones_own_against_others(command):
 
 
 @pytest.mark.slow
-def test_it_repeats_and_its_step_is_fine_enough(command):
+def test_it_repeats(command):
     for out in "ab":
         command("benchmark", "leaky", "--quick", "--out", out)
     assert Path("a/table.csv").read_bytes() == Path("b/table.csv").read_bytes()
-    journal = Journal(Path("a"), False, (), "benchmark 1").outcomes.values()
-    curves = {one.point: one.curves for one in journal}
-    coarse, fine = (curves[f"leaky on chain4, seed 1: {case}"] for case in ("load_step", "fine_step"))
-    for name in CURVES:
-        assert coarse[name] == pytest.approx(fine[name], abs=0.03 * max(fine[name])), name
 
     result = gridchorus.benchmark("leaky", quick=True, out="a")
     assert result.rows[0]["voltage_settling_s"] == "no aim"

@@ -25,7 +25,7 @@ def judged(aims=None, **changed):
     """Every run is perfect but those named, which get a status or some curves."""
     lasting = [case for cases in TRIAL.lasting().values() for case in cases.values()]
     runs = {}
-    for case in (Case("load_step"), Case("fine_step"), *TRIAL.faults({"x": 1, "y": 1}), *lasting):
+    for case in (Case("load_step"), *TRIAL.faults({"x": 1, "y": 1}), *lasting):
         change = changed.get(case.name.replace(" %", "").replace(",", "").replace(" ", "_"), {})
         status, curves = (change, {}) if isinstance(change, str) else ("completed", change)
         curves = {name: [*curves.get(name, 0 * TIME)] for name in CURVES}
@@ -36,7 +36,7 @@ def judged(aims=None, **changed):
 def test_the_suite_changes_only_with_its_version():
     trials = Suite(quick=False).trials
     content = [(t.grid.scenario(), [*t.load_step()], [*t.faults({"x": 1})], t.lasting()) for t in trials]
-    assert (suite.VERSION, digest(content)[:12]) == (1, "de863df508d4")
+    assert (suite.VERSION, digest(content)[:12]) == (1, "304ff1b60ec8")
 
 
 @pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: grid.name)
@@ -84,8 +84,8 @@ def test_times_are_those_of_a_known_decay():
     [
         ({"liar_in_x_too_high": "diverged"}, "liar_voltage_peak", "diverged"),
         ({"jamming": "failed"}, "fault_loading_peak", "failed"),
-        ({"fine_step": "diverged"}, "p_sharing", "diverged"),
-        ({"fine_step": {"frequency_error": SWING}}, "frequency_settling", "not reached"),
+        ({"load_step": "diverged"}, "p_sharing", "diverged"),
+        ({"load_step": {"frequency_error": SWING}}, "frequency_settling", "not reached"),
         ({"load_step": {"frequency_error": SWING}}, "frequency_peak", "unsettled"),
         ({"load_step": {"q_sharing_by_rating": TIME / 30}}, "q_sharing", "unsettled"),
         ({"load_step": {"frequency_error": 0 * TIME + 0.3}}, "tolerated_delay", "unsettled"),

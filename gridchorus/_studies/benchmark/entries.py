@@ -19,7 +19,6 @@ from gridchorus_wire.mistakes import unknown
 Given = str | os.PathLike[str] | type[Law] | Mapping[str, Any]
 AIMS = ("frequency", "voltage", "p_sharing", "q_sharing")
 _KEYS = ("name", "control", "leader", "aims")
-_EXPECTED_NOTES = ("runs code", "coarse step")
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def _entry(source: Source, name: str, grids: Sequence[Grid]) -> Entry:
     for grid in grids:
         base = Source.from_data(grid.scenario(), f"the benchmark's grid {grid.name}")
         specs[grid] = spec = replace(source, stack=(*base.stack, *control)).resolve(noted)
-        for note in (note for note in notes(spec) if note.kind not in _EXPECTED_NOTES):
+        for note in (note for note in notes(spec) if note.kind != "runs code"):
             doubts[note].append(grid.name)
     noted += [f"on {', '.join(names)}: {note}" for note, names in doubts.items()]
     aims = _written_aims(written["aims"]) if "aims" in written else _declared_aims(specs[grids[0]])

@@ -67,18 +67,15 @@ def run_suite(entries: Sequence[Entry], chosen: Suite, runner: Runner) -> dict[s
                 outcome = runner.journal.outcomes[task.digest]
             runs[name][trial][case.name] = CaseRun(case, outcome)
 
-    perform("Load steps", [one for entry, trial in trials for one in _fault_free(entry, trial)])
+    perform("Load steps", [_fault_free(entry, trial) for entry, trial in trials])
     clean = [(entry, trial, runs[entry.name][trial][suite.LOAD_STEP]) for entry, trial in trials]
     perform("Faults", [one for entry, trial, run in clean for one in _faults(entry, trial, run)])
     return runs
 
 
-def _fault_free(entry: Entry, trial: Trial) -> Iterator[_Planned]:
-    spec = entry.specs[trial.grid]
-    yield entry.name, trial, Case(suite.LOAD_STEP), replace(_task(spec, trial), listen=True)
-    if trial.seed == 1:
-        fine = replace(spec, grid=replace(spec.grid, step=suite.FINE_STEP))
-        yield entry.name, trial, Case(suite.FINE), _task(fine, trial)
+def _fault_free(entry: Entry, trial: Trial) -> _Planned:
+    task = replace(_task(entry.specs[trial.grid], trial), listen=True)
+    return entry.name, trial, Case(suite.LOAD_STEP), task
 
 
 def _faults(entry: Entry, trial: Trial, clean: CaseRun) -> Iterator[_Planned]:

@@ -57,12 +57,8 @@ class Scores:
     def __init__(self, entry: Entry, trial: Trial, runs: Mapping[str, CaseRun]) -> None:
         self._entry, self._trial, self._runs = entry, trial, runs
         self._clean = runs[suite.LOAD_STEP]
-        self._fault_free = [runs[name] for name in (suite.LOAD_STEP, suite.FINE) if name in runs]
-        self._moving = {
-            run.case.name: [metric for metric in TOLERANCES if not _rests(run, metric)]
-            for run in self._fault_free
-            if run.status == "completed"
-        }
+        completed = self._clean.status == "completed"
+        self._moving = [metric for metric in TOLERANCES if completed and not _rests(self._clean, metric)]
 
     def values(self) -> dict[str, Value]:
         """Returns the value of each column that this trial measures, in SI units."""
@@ -95,9 +91,8 @@ class Scores:
         for run in self._runs.values():
             if run.status == FAILED or (run.status == DIVERGED and not run.case.kind.startswith("lasting")):
                 yield run.status, f"{run.case.name}: {run.message}"
-        for name, moving in self._moving.items():
-            if moving:
-                yield UNSETTLED, f"{name}: {' and '.join(moving)} did not come to rest"
+        if self._moving:
+            yield UNSETTLED, f"{suite.LOAD_STEP}: {' and '.join(self._moving)} did not come to rest"
         if self._no_reference() and not self._unrest(*TOLERANCES):
             remedy = "; if it does not aim at that, say so with `aims`" * (self._entry.aims is None)
             yield NOT_REACHED, f"it does not restore the frequency even without a fault{remedy}"
@@ -112,11 +107,9 @@ class Scores:
 
     def _unrest(self, *metrics: str) -> str | None:
         """Returns why these metrics have no resting value without a fault, or None if they have one."""
-        if ending := _ending(self._fault_free):
+        if ending := _ending([self._clean]):
             return ending
-        return (
-            UNSETTLED if any(one in moving for moving in self._moving.values() for one in metrics) else None
-        )
+        return UNSETTLED if any(one in self._moving for one in metrics) else None
 
     def _no_reference(self) -> str | None:
         """Returns why there is no state to recover to. A law that does nothing must not recover at once."""
@@ -126,19 +119,19 @@ class Scores:
         return UNSETTLED if misses and self._entry.aims_at("frequency") else None
 
     def _settling(self, aim: str, metric: str) -> Value:
-        if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
+        if word := _ending([self._clean]) or (None if self._entry.aims_at(aim) else NO_AIM):
             return word
-        clean, *fine = (_settles(run.curve(metric) / _BANDS[metric]) for run in self._fault_free)
-        return NOT_REACHED if clean is None or None in fine else clean
+        settles = _settles(self._clean.curve(metric) / _BANDS[metric])
+        return NOT_REACHED if settles is None else settles
 
     def _sharing(self, aim: str, metric: str) -> Value:
-        if word := _ending(self._fault_free) or (None if self._entry.aims_at(aim) else NO_AIM):
+        if word := _ending([self._clean]) or (None if self._entry.aims_at(aim) else NO_AIM):
             return word
         return self._unrest(metric) or _resting(self._clean, metric)
 
     def _traffic(self, key: str) -> Value:
         sent = float(self._clean.outcome.row.get(key) or 0)
-        return _ending(self._fault_free) or sent / suite.END / self._trial.grid.size
+        return _ending([self._clean]) or sent / suite.END / self._trial.grid.size
 
     def _recovery(self, run: CaseRun, since: float) -> Value:
         """Returns the time until every CIG is on, and no error is much above what it is with no fault."""

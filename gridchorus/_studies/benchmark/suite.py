@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 VERSION = 1
 PERIOD = 0.05
-STEP, FINE_STEP = 2.5e-3, 250e-6
-"""Runs use the first step. It damps fast modes, so one run on each grid is repeated with the second."""
 FAULT_BEGINS, LOAD_STEPS, FAULT_ENDS, END = 20.0, 21.0, 26.0, 46.0
 SAMPLE = 0.1
 """Curves have the highest value of each span of this many seconds, from `FAULT_BEGINS` on."""
@@ -18,7 +16,7 @@ LIE = 3.0
 """A lie is this many times as large as the field's own response to the load step."""
 
 LEADER = "cig1"
-LOAD_STEP, FINE, LIAR = "load_step", "fine_step", "liar"
+LOAD_STEP, LIAR = "load_step", "liar"
 FAULTS = {
     "loss": "Loss",
     "delay": "Delay",
@@ -82,7 +80,7 @@ class Grid:
             "format": 1,
             "name": self.name,
             "duration": END,
-            "grid": {"frequency": 50, "voltage": 400, "step": STEP, "lines": lines, "loads": loads},
+            "grid": {"frequency": 50, "voltage": 400, "step": "auto", "lines": lines, "loads": loads},
             "cig_defaults": _CIG,
             "cigs": {f"cig{n}": {"bus": f"bus{n}"} for n in buses},
             "communication": {"period": PERIOD, "links": [[f"cig{a}", f"cig{b}"] for a, b in sorted(pairs)]},
