@@ -104,4 +104,5 @@ class Simulation:
         """Returns a simulation that goes on exactly as this one would, and shares nothing that changes."""
         plan = self.plan
         fixed = (plan, plan.plant, plan.plant.grid, plan.links, *plan.plant.units.values())
-        return copy.deepcopy(self, {id(part): part for part in fixed})
+        log = self.plant.log  # its entries never change
+        return copy.deepcopy(self, {id(part): part for part in fixed} | {id(log): list(log)})

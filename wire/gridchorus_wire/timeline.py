@@ -5,6 +5,7 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 from gridchorus_wire.events import End, Event, event_to_data
@@ -43,7 +44,8 @@ class Timeline:
         self._schedule(event, self._count, 0)
         self._count += 1
 
-    def copy(self) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
+        """Events never change, so copies share them."""
         new = copy.copy(self)
         new._waiting = list(self._waiting)
         return new
@@ -95,30 +97,46 @@ class _Copyable(Protocol):
 S = TypeVar("S", bound=_Copyable)
 
 
+class _Span(NamedTuple, Generic[S]):
+    """An event that has yet to end, with those after it that never end."""
+
+    events: list[Event]
+    before: S | None
+    """This is the state before the events, or None once an earlier event has ended. Copies share it."""
+
+
 class InForce(Generic[S]):
-    """A state under events. When one ends, the others are applied again without it: none needs an inverse."""
+    """A state under events. When one ends, later ones are applied again without it: none needs an inverse."""
 
     def __init__(self, state: S) -> None:
-        self.state = self._before = state
-        self._since: list[Event] = []
-        """These events begin with the oldest that has yet to end, and `_before` is the state before it."""
+        self.state = state
+        self._spans: list[_Span[S]] = []
 
     def apply(self, event: Event) -> None:
         if isinstance(event, End):
-            self._since.remove(event.ended)
-            while self._since and not self._since[0].for_:
-                self._since.pop(0).apply(self._before)
-            self.state = self._before.copy()
-            for earlier in self._since:
-                earlier.apply(self.state)
+            self._end(event.ended)
             return
-        if event.for_ and not self._since:
-            self._before = self.state.copy()
-        if event.for_ or self._since:
-            self._since.append(event)
+        if event.for_:
+            self._spans.append(_Span([], self.state.copy()))
+        if self._spans:
+            self._spans[-1].events.append(event)
         event.apply(self.state)
+
+    def _end(self, ended: Event) -> None:
+        spans = self._spans
+        n = [span.events[0] for span in spans].index(ended)
+        first, before = next((k, state) for k in range(n, -1, -1) if (state := spans[k].before) is not None)
+        self.state, staying = before.copy(), spans.pop(n).events[1:]
+        for event in chain(*(span.events for span in spans[first:n]), staying):
+            event.apply(self.state)
+        if n:
+            spans[n - 1].events.extend(staying)
+        for k in range(n, len(spans)):
+            spans[k] = _Span(spans[k].events, self.state.copy() if k == n else None)
+            for event in spans[k].events:
+                event.apply(self.state)
 
     def copy(self) -> "InForce[S]":
         new = InForce(self.state.copy())
-        new._before, new._since = self._before.copy(), list(self._since)
+        new._spans = [_Span(list(events), before) for events, before in self._spans]
         return new

@@ -99,13 +99,17 @@ def _undone(events: Sequence[Event], state: State) -> Iterator[tuple[Event, Even
         if not event.leaves_a_mark:
             by_subject[event.subject].append(event)
     for group in (group for group in by_subject.values() if len(group) > 1):
-        before = state.copy()
+        before, links = state.copy(), [frozenset(getattr(event, "link", None) or ()) for event in group]
         for n, event in enumerate(group):
             without = before.copy()
             event.apply(before)
             if without == (with_it := before.copy()):
                 continue
-            for later in group[n + 1 :]:
+            # An event on one link cannot undo an event on another.
+            alike = (
+                k for k in range(n + 1, len(group)) if not (links[n] and links[k]) or links[k] == links[n]
+            )
+            for later in map(group.__getitem__, alike):
                 later.apply(with_it)
                 later.apply(without)
                 if with_it == without:
