@@ -30,6 +30,7 @@ soak: .venv/test
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/studies.py
+	$(BIN)/python benchmarks/auto_step.py
 	$(BIN)/python benchmarks/growth.py
 
 # Runs are faster on Mosquitto than on the embedded broker, but they do not need it.

@@ -11,12 +11,12 @@ from gridchorus_plant.solver.probe import longest_faithful_level
 from gridchorus_plant.solver.watch import Watch
 from gridchorus_wire.units import first_tick, time_of
 
-_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 2500, 5000)
 """An automatic step is one of these multiples of the shortest. They add up to round times in few steps."""
 _FEWEST = 5
 """Commands jump at every tick, so a tick has at least this many steps, unless the default has fewer."""
-_LOOK_EVERY = 1.0
-"""The operating point is compared with that of the latest probe after this many seconds."""
+_LOOK_EVERY, _LOOK_TICKS = 1.0, 5
+"""The operating point is compared with that of the latest probe after this many seconds and ticks."""
 _DRIFT = 0.01
 """The probe is repeated when the square of the difference, times the seconds since, reaches this."""
 _OVERHEAD = 0.03
@@ -34,8 +34,9 @@ def step_sizes(grid: Grid, period: float) -> tuple[int, ...]:
 
 
 class StepControl:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, period: float) -> None:
         self._network, self._rewirings = network, 0
+        self._look_every = max(_LOOK_EVERY, _LOOK_TICKS * period) / network.step
         self._done = 0
         self._look_at = math.inf
         """Like `_done` and `_probed_at`, this is a time in shortest steps."""
@@ -62,7 +63,7 @@ class StepControl:
 
     def _look(self) -> None:
         network = self._network
-        self._look_at = self._done + _LOOK_EVERY / network.step
+        self._look_at = self._done + self._look_every
         moved = abs(self._watch.operating_point(network.memory) - self._point).max()
         age = (self._done - self._probed_at) * network.step
         if moved**2 * age >= _DRIFT or network.control["taken"][0] >= self._steps_until_probe:
@@ -73,5 +74,5 @@ class StepControl:
         control["ceiling"], cost = longest_faithful_level(network, self._watch.in_service)
         control["level"] = min(control["level"], control["ceiling"])
         self._point, self._probed_at = self._watch.operating_point(network.memory), self._done
-        self._look_at = self._done + _LOOK_EVERY / network.step
+        self._look_at = self._done + self._look_every
         self._steps_until_probe = int(control["taken"]) + cost / _OVERHEAD
