@@ -32,6 +32,8 @@ bench: .venv/bench
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/auto_step.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/programs.py
+	$(BIN)/python benchmarks/laws.py
 
 # Runs are faster on Mosquitto than on the embedded broker, but they do not need it.
 CONDA = $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool) >/dev/null && echo $(tool))))

@@ -26,7 +26,7 @@ COMMAND = [sys.executable, "-m", "gridchorus"]
 TICK = 0.025
 TICKS = {4: 1600, 16: 400, 64: 100}
 """Of a run on the virtual clock, by the number of agents."""
-OPTIONS = SimpleNamespace(repeats=5, agents=(), share=1.0)
+OPTIONS = SimpleNamespace(repeats=3, agents=(), share=1.0)
 """From the command line. `share` scales the length of every run."""
 ROLES = {
     "gridchorus_agents": "agent",
@@ -354,10 +354,10 @@ PARTS = {
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--agents", multiple=True, type=click.IntRange(4), help="A size, in place of the usual ones.")
-@click.option("--repeats", type=click.IntRange(1), help="Of each comparison.  [default: 5]")
+@click.option("--repeats", type=click.IntRange(1), help="Of each comparison.  [default: 3]")
 @click.option("--brief", is_flag=True, help="Runs of a tenth the length, once: a trial, and not a figure.")
 def main(parts, agents, repeats, brief):
-    vars(OPTIONS).update(agents=agents, repeats=repeats or (1 if brief else 5), share=0.1 if brief else 1.0)
+    vars(OPTIONS).update(agents=agents, repeats=repeats or (1 if brief else 3), share=0.1 if brief else 1.0)
     sys.stdout.reconfigure(line_buffering=True)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with SCRATCH:

@@ -4,9 +4,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from statistics import median
 
 import numpy as np
+from ring import write_ring
 
 from gridchorus import Scenario
 from gridchorus.rl import parallel_env
@@ -39,6 +41,12 @@ def steps_a_second(env):
     return steps / (time.perf_counter() - began)
 
 
+def modes_seconds(scenario):
+    began = time.process_time()
+    states = len(scenario.modes().eigenvalues)
+    return f"{states} modes in {time.process_time() - began:.2f} s"
+
+
 def main():
     case1 = Scenario("case1")
     case1.simulate()  # fills the caches
@@ -47,6 +55,12 @@ def main():
     for count in (1, 10):
         env = parallel_env(Scenario("lossy"), ticks=count)
         print(f"RL on lossy, ticks={count}: {median(steps_a_second(env) for _ in range(5)):.0f} steps/s")
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (4, 4, 16, 64):  # the first fills the caches
+            print(
+                f"modes() of a ring of {count} CIGs:",
+                modes_seconds(Scenario(write_ring(Path(folder), count, 60))),
+            )
     print(f"200 stress runs of 40 s on four CIGs: {median(stress_seconds() for _ in range(3)):.1f} s")
 
 

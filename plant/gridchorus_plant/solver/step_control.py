@@ -34,9 +34,8 @@ def step_sizes(grid: Grid, period: float) -> tuple[int, ...]:
 
 
 class StepControl:
-    def __init__(self, network: Network, period: float) -> None:
+    def __init__(self, network: Network) -> None:
         self._network, self._rewirings = network, 0
-        self._look_every = max(_LOOK_EVERY, _LOOK_TICKS * period) / network.step
         self._done = 0
         self._look_at = math.inf
         """Like `_done` and `_probed_at`, this is a time in shortest steps."""
@@ -50,6 +49,7 @@ class StepControl:
             if len(network.sizes) > 1:
                 self._probe()
         elif self._done >= self._look_at:
+            self._look_at = self._done + max(_LOOK_EVERY / network.step, _LOOK_TICKS * steps)
             self._look()
         self._done += (done := network.advance(steps))
         return done
@@ -63,7 +63,6 @@ class StepControl:
 
     def _look(self) -> None:
         network = self._network
-        self._look_at = self._done + self._look_every
         moved = abs(self._watch.operating_point(network.memory) - self._point).max()
         age = (self._done - self._probed_at) * network.step
         if moved**2 * age >= _DRIFT or network.control["taken"][0] >= self._steps_until_probe:
@@ -74,5 +73,5 @@ class StepControl:
         control["ceiling"], cost = longest_faithful_level(network, self._watch.in_service)
         control["level"] = min(control["level"], control["ceiling"])
         self._point, self._probed_at = self._watch.operating_point(network.memory), self._done
-        self._look_at = self._done + self._look_every
+        self._look_at = self._done + _LOOK_EVERY / network.step
         self._steps_until_probe = int(control["taken"]) + cost / _OVERHEAD
