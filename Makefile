@@ -27,7 +27,7 @@ lint: .venv/test
 soak: .venv/test
 	$(BIN)/pytest -n auto -m soak
 
-bench: .venv/bench
+bench: .venv/bench .venv/test
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/auto_step.py

@@ -160,15 +160,16 @@ def _of_history(loop: ClosedLoop, point: Point) -> Iterator[str]:
         yield f"the law of {name} keeps a value from before its pause or change, which depends on history"
     for name in inference.remembering(replays, conditions, constant, clocks):
         yield f"the law of {name} keeps a flag, a count or an earlier reading, which depends on history"
-    if conditions.has_history and not _is_unique(loop, point):
+    if conditions.has_history and not (unique := _is_unique(loop, point)):
         yield from _extreme_gains(loop)
         apart = len(conditions.groups) > len(set(loop.grid.island))
         who = "CIGs that share an island but cannot hear each other" if apart else "integrators with one aim"
-        yield f"how {who} divide the load depends on history"
+        doubt = ", or else the grid is too large or too stiff for Newton's method to tell" * (unique is None)
+        yield f"how {who} divide the load depends on history{doubt}"
 
 
-def _is_unique(loop: ClosedLoop, point: Point) -> bool:
-    """Shifts the laws' states as history might have, and says whether the grid comes back."""
+def _is_unique(loop: ClosedLoop, point: Point) -> bool | None:
+    """Shifts the laws' states as history might have. Says whether the grid comes back, if it rests at all."""
     laws, conditions = loop.laws, loop.conditions
     # States that no reading moves, as in agreeing on an average, are shifted by what befalls messages.
     disturbed = bool(conditions.ever_faulty or conditions.began or conditions.interrupted)
@@ -178,7 +179,7 @@ def _is_unique(loop: ClosedLoop, point: Point) -> bool:
         free[place] &= name not in declared or declared[name].get(place, 0) is None
     chance = np.random.default_rng(0).uniform(1, 2, len(free))
     other = loop.solve(point, point.w + free * _SHIFT * chance * np.maximum(laws.scale, abs(point.w)))
-    return other is not None and loop.distance(point, other) < _SAME
+    return None if other is None else loop.distance(point, other) < _SAME
 
 
 def common_integrators(loop: ClosedLoop, names: Iterable[str]) -> dict[int, float]:
