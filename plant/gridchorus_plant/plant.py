@@ -1,7 +1,7 @@
 """The plant without I/O: each tick has events, measurements, commands and integration."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +41,7 @@ class Opening(msgspec.Struct):
     measurements: dict[str, Measurement] = {}
     """Each agent that takes part in this round has a measurement."""
     epochs: dict[str, int] = {}
-    settings: dict[str, dict[str, Any]] = {}
+    settings: Mapping[str, dict[str, Any]] = {}
     """These are the settings that events have changed, by agent."""
     absent: list[str] = []
     link_events: list[Event] = []
@@ -69,6 +69,8 @@ class Plant:
         self._report_ticks = max(round(_REPORT_EVERY / period), 1)
         self._bus_ticks = max(self._report_ticks, math.ceil(config.ticks / _BUS_ROWS))
         self._played: list[float] = []
+        grid = config.grid
+        self._bounds = grid.omega, _MAX_FREQUENCY_ERROR * grid.omega, _MAX_VOLTAGE * grid.voltage
 
     @property
     def state(self) -> State:
@@ -132,11 +134,12 @@ class Plant:
         if self._timeline.next_step <= tick * self.steps:
             for _, _, event in self._timeline.due(tick):
                 opening.switched += self._yard.apply(event, time)
-                opening.link_events += [event] if event.on_links else []
+                if event.on_links:
+                    opening.link_events.append(event)
+                    opening.report = True
         self._yard.synchronise()
         held_back = not tick and not self.config.start and self._yard.wait_for_sources()
-        opening.report |= bool(opening.link_events)
-        before, state = self._played, self.state
+        before, state = self._played, self._yard.in_force.state
         self._played = [profile.series.at(time) for profile in state.played] if state.played else []
         overdue = self.breakers and any(one.overdue(time) for one in self.breakers.values())
         if (
@@ -147,15 +150,16 @@ class Plant:
         ):
             self._yard.switch(time)
 
-        lies = state.graph.lies
-        opening.settings.update(state.settings)
-        for name, measurement in self.measure().items():
-            port = self.ports[name]
+        lies, epochs = state.graph.lies, opening.epochs
+        opening.settings, falsified = state.settings, lies or self._remembered
+        opening.measurements = measurements = self.ports.measure(self.network, tick, time)
+        for name, port in self.ports.items():
             if port.takes_part and tick % port.clock.every == port.clock.phase:
-                exact = not (lies or self._remembered or port.noise)
-                told = measurement if exact else port.sensed(measurement, lies, self.config.seed)
-                opening.measurements[name], opening.epochs[name] = told, port.epoch
+                epochs[name] = port.epoch
+                if falsified or port.noise:
+                    measurements[name] = port.sensed(measurements[name], lies, self.config.seed)
             else:
+                del measurements[name]
                 opening.absent.append(name)
         return opening
 
@@ -167,14 +171,15 @@ class Plant:
             self._yard.follow_commands()
         self.ports.write_commands(network)
         while step < end:
-            coming = sampled[max((step - sampled.start) // sampled.step + 1, 0) :] if sampled else sampled
-            pause = min(coming[0] if coming else end, self._timeline.next_step, end)
-            step += self._step_control.advance(int(pause) - step)
-            if output and step in sampled:
+            pause = self._timeline.next_step
+            if sampled and (coming := sampled[max((step - sampled.start) // sampled.step + 1, 0) :]):
+                pause = min(pause, coming[0])
+            step += self._step_control.advance((int(pause) if pause < end else end) - step)
+            if sampled and output and step in sampled:
                 self.readout.record_waveform(output, time_of(step, network.step))
             if tripped := network.tripped():
                 self._yard.trip(tripped, time_of(step, network.step))
-            if step == self._timeline.next_step < end:
+            if end > step == self._timeline.next_step:
                 for _, _, event in self._timeline.due(0, step):
                     self._yard.apply(event, time_of(step, network.step))
                 self._yard.switch(time_of(step, network.step))
@@ -195,11 +200,10 @@ class Plant:
         return own | self.readout.summary()
 
     def _check_bounds(self) -> None:
-        grid = self.config.grid
-        nominal, v_max = grid.omega, _MAX_VOLTAGE * grid.voltage
+        nominal, omega_band, v_max = self._bounds
         for n, (omega, v, _, _) in enumerate(self.readout.meters):
             # Written so that NaN fails too.
-            if not (v < v_max and abs(omega - nominal) < _MAX_FREQUENCY_ERROR * nominal):
+            if not (v < v_max and abs(omega - nominal) < omega_band):
                 (_, name), device = list(self.network.formers.items())[n]
                 values = f"{v:.4g} V and {omega / math.tau:.4g} Hz"
                 how = f"reached {values}" if math.isfinite(v + omega) else "grew beyond every number"
