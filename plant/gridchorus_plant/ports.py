@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from operator import attrgetter
 
 import msgspec
@@ -38,12 +39,10 @@ class Port:
         self.held: Setpoints = self._idle[0]
         self.held_commands: Values = idle
         """A device that takes no Setpoints holds these."""
-        self.orders: list[str] = []
-        """The agent has asked for these switching events, by their `do`, and the plant has yet to act."""
         self.changed = False
         """This is true if `held_commands` has changed since the plant last looked."""
-        self._said: Values = {}
-        self._said_before: Values = {}
+        self._replies: list[Values] = [{}]
+        """These are the last reply whose orders the plant has taken, and the replies since."""
         self.asked: Values = {}
         """These are the latest commands that the agent itself gave, whatever has overridden them."""
         self.records = dict.fromkeys(interface.records, math.nan)
@@ -63,8 +62,9 @@ class Port:
         if isinstance(commands, Setpoints):
             self.held = commands
         else:
-            self._said_before, self.asked = self._said, self.asked | commands
             self._hold_commands(commands)
+            self._replies.append(commands)
+            self.asked = self.asked | commands
         for key in self.records:
             self.records[key] = records.get(key, math.nan)
 
@@ -73,8 +73,19 @@ class Port:
         if isinstance(commands, Setpoints):
             self.held = commands
         else:
-            reply, self._said, self.orders = self._said, self._said_before, []
-            self._hold_commands(reply | commands)
+            self._hold_commands(commands)
+            self._replies[-1] = self._replies[-1] | commands
+
+    def take_orders(self) -> list[str]:
+        """Returns the switching events, by their `do`, that the agent has asked for since the last call."""
+        replies, self._replies = self._replies, self._replies[-1:]
+        return [
+            switch[int(value)]
+            for before, reply in pairwise(replies)
+            for name, value in reply.items()
+            # Repeating a command is no new order, or no event could ever switch a device that has an agent.
+            if (switch := self.commands[name].switch) and value != before.get(name)
+        ]
 
     def mistake(self, commands: Values) -> str | None:
         """Describes a command that is out of its range."""
@@ -86,13 +97,9 @@ class Port:
     def _hold_commands(self, commands: Values) -> None:
         if mistake := self.mistake(commands):
             raise Failure(f"agent {self.name} gave {mistake}")
-        for name, value in commands.items():
-            # Repeating a command is no new order, or no event could ever switch a device that has an agent.
-            if (switch := self.commands[name].switch) and value != self._said.get(name):
-                self.orders.append(switch[int(value)])
         held = self.held_commands | commands
         self.changed |= held != self.held_commands
-        self._said, self.held_commands = commands, held
+        self.held_commands = held
 
     def release(self) -> None:
         """Puts the device's commands back to those that it has before any reply."""

@@ -121,9 +121,10 @@ class Switchyard:
         changed = False
         for name in self._config.agents:
             port = self.ports[name]
-            if port.device and (port.changed or port.orders):
+            orders = port.take_orders()
+            if port.device and (port.changed or orders):
                 section, own = port.device
-                for do in port.orders:
+                for do in orders:
                     before = self.state.devices[section][own]
                     event = event_from_data({"at": self.time, "do": do, before.noun: own})
                     event.apply(trial := self.state.copy())
@@ -132,7 +133,7 @@ class Switchyard:
                         self.log[-1]["by"], changed = name, True
                 device = self.network.parts[port.device].device
                 changed |= not port.takes_setpoints and device.commanded(port.held_commands) != device
-                port.orders, port.changed = [], False
+                port.changed = False
         if changed:
             self.switch(self.time)
 
