@@ -147,14 +147,11 @@ class Controller(ABC):
                 return self._commands(got), records
             if not isinstance(got, Setpoints):
                 raise Breach(f"act returned {type(got).__name__}, not Setpoints")
-            omega, v, p, q = got.omega, got.v, got.p, got.q
-            if type(got) is not Setpoints or not (type(omega) is type(v) is type(p) is type(q) is float):
-                # Plain floats, as they would come off the wire, so that both transports give the same bits.
-                omega, v, p, q = float(omega), float(v), float(p), float(q)
-                got = Setpoints(omega=omega, v=v, p=p, q=q)
+            # Plain floats, as they would come off the wire, so that both transports give the same bits.
+            omega, v, p, q = float(got.omega), float(got.v), float(got.p), float(got.q)
             if not math.isfinite(omega + v + p + q):
                 raise Breach(f"act returned NaN or infinity: {got}")
-            return got, records
+            return Setpoints(omega=omega, v=v, p=p, q=q), records
         except (Exception, SystemExit) as error:
             raise self._blame(error) from error
 

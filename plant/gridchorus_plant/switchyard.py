@@ -41,6 +41,7 @@ class Switchyard:
         )
         self.in_force = InForce(state)
         self._switchgear = {name: Switchgear(name, unit) for name, unit in config.units.items()}
+        self._by_name = sorted(self._switchgear.items())
         self.breakers = {
             (section, name): Breaker((section, name), device)
             for section, named in grid.devices().items()
@@ -66,12 +67,12 @@ class Switchyard:
     @property
     def synchronising(self) -> list[str]:
         """Returns the CIGs that are on their way onto the grid, by name and not in the scenario's order."""
-        return sorted([name for name, switchgear in self._switchgear.items() if switchgear.synchroniser])
+        return [name for name, switchgear in self._by_name if switchgear.synchroniser]
 
     def synchronise(self) -> None:
         """Steers each synchronising CIG for one tick, and closes it if it is ready."""
-        for name in self.synchronising:
-            if self._switchgear[name].synchronise(self.network, self.ports[name]):
+        for name, switchgear in self._by_name:
+            if switchgear.synchroniser and switchgear.synchronise(self.network, self.ports[name]):
                 self.log.append({"at": self.time, "do": "synchronised", "cig": name})
 
     def _start_at(self, start: InitialState) -> None:
