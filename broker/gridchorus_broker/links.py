@@ -1,5 +1,6 @@
 """Models the links: graph, loss and delay. It has no I/O and no clock, so both transports use it."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from gridchorus_wire.events import Event
 from gridchorus_wire.messages import LinkCount, Message, Traffic, Values
 from gridchorus_wire.timeline import InForce
 
-_MESSAGE_ORDER, _FLIGHT_ORDER = attrgetter("tick", "sender"), attrgetter("sent")
+_SENT = attrgetter("tick", "sender")
 
 Inboxes = dict[str, list[Message]]
 
@@ -53,19 +54,27 @@ class _Channel:
         self.stages: list[Stage] = []
         self.perfect = True
         """A perfect channel has no stage and follows no profile."""
+        self.message: Message | None = None
+        """A perfect channel holds the open round's message here. Every other message is a flight."""
         self.outages = 0
 
     def configure(self, link: Link, shared: Shared) -> None:
-        self.outages += self.count.up and not link.up
+        if self.count.up and not link.up:
+            self.outages += 1
+            self.block()
         self.link, self.count.up = link, link.up
         kept = {type(stage): stage for stage in self.stages}
         self.stages = [kept.get(kind) or kind(self.count, shared) for kind in PATH if kind.acts(link, shared)]
         self.perfect = not (self.stages or link.played)
 
+    def block(self) -> None:
+        """Stops the message that the channel holds, if there is one."""
+        if self.message:
+            self.message = None
+            self.count.blocked += 1
+
 
 class _Flight(Struct, gc=False):
-    sent: tuple[int, str]
-    """These are the message's tick and sender."""
     channel: _Channel
     outages: int
     message: Message
@@ -89,6 +98,8 @@ class Links:
         self._unread: dict[str, list[Message]] = {name: [] for name in config.clocks}
         self._applied = self._values_sent = 0
         self._from: dict[str, dict[str, _Channel]] = {name: {} for name in config.names}
+        self._to: dict[str, list[_Channel]] = {name: [] for name in config.names}
+        """The channels to each agent are in the order of their senders' names."""
         self._flights: defaultdict[int, list[_Flight]] = defaultdict(list)
         self._collected = -1
         self._served: Collection[str] = ()
@@ -104,21 +115,19 @@ class Links:
 
     def send(self, sender: str, tick: int, common: Values, each: dict[str, Values], now: float = 0.0) -> None:
         """Puts one agent's outbox on its links. `now` only sets the times in `lands`."""
-        sent, late = (tick, sender), tick <= self._collected
+        in_open_round = tick == self._collected + 1
         for receiver, channel in self._from[sender].items():
             # Each receiver gets values of its own, which it may keep or change.
             if values := common | each[receiver] if receiver in each else common.copy():
                 channel.count.sent += 1
                 self._values_sent += len(values)
-                if late or not channel.perfect:
-                    self._carry(channel, sent, values, now)
+                if in_open_round and channel.perfect:
+                    channel.message = Message(sender, tick, values)
                 else:
-                    message = Message(sender, tick, values)
-                    self._flights[tick].append(_Flight(sent, channel, channel.outages, message, 0.0, now))
+                    self._carry(channel, tick, values, now)
 
-    def _carry(self, channel: _Channel, sent: tuple[int, str], values: Values, now: float) -> None:
+    def _carry(self, channel: _Channel, tick: int, values: Values, now: float) -> None:
         """Takes a message through the stages of its channel, and sends off each copy that is left."""
-        tick, sender = sent
         if late := tick <= self._collected:
             channel.count.late += 1
         if channel.link.played:
@@ -132,8 +141,8 @@ class Links:
             due = tick + self._config.communication.rounds(delay) if delay else tick
             if late:
                 due = max(due, self._collected + 1)
-            message = Message(sender, tick, packet.values.copy())
-            self._flights[due].append(_Flight(sent, channel, channel.outages, message, delay, now + delay))
+            message = Message(channel.count.sender, tick, packet.values.copy())
+            self._flights[due].append(_Flight(channel, channel.outages, message, delay, now + delay))
 
     def collect_early(self, tick: int, absent: Collection[str]) -> Inboxes:
         """Returns the inboxes that no outbox of this round can reach, since their links are too slow.
@@ -145,7 +154,7 @@ class Links:
             reached = reached | {one.receiver for one in self._played if self._prompt(one.link.at(time))}
         inboxes: Inboxes = {name: [] for name in self._from if name not in reached and name not in absent}
         if inboxes:
-            self._served = inboxes.keys()
+            self._served, self.lands = inboxes.keys(), {}
             flights, self._flights[tick] = _split(self._take_due(tick), inboxes)
             self._deliver(flights, inboxes)
             self._keep_unread(inboxes, inboxes.keys() & self._unread.keys(), ())
@@ -157,22 +166,35 @@ class Links:
         What comes for an agent between the ticks of its own clock waits for the next of them.
         """
         served, flights = self._served, self._take_due(tick)
-        self._served, self._collected = (), tick
+        self._served, self._collected, self.lands = (), tick, {}
         if served:  # only a message that was late, on the wall clock, can have missed an early inbox
             missed, flights = _split(flights, served)
             self._flights[tick + 1] += missed
             absent = {*absent, *served}
-        inboxes: Inboxes = {}
-        for name in self._from:
-            if name not in absent:
-                inboxes[name] = []
-        if not self._unread:
+        if self._unread:
+            resting = {name for name, clock in self._config.clocks.items() if not clock.runs(tick)}
+            absent = set(absent) - resting
+        inboxes = self._take_held(absent)
+        if flights:
             self._deliver(flights, inboxes)
-            return inboxes
-        resting = [name for name, clock in self._config.clocks.items() if not clock.runs(tick)]
-        inboxes |= {name: [] for name in resting}
-        self._deliver(flights, inboxes)
-        self._keep_unread(inboxes, self._unread.keys() - served, resting)
+        if self._unread:
+            self._keep_unread(inboxes, self._unread.keys() - served, resting)
+        return inboxes
+
+    def _take_held(self, absent: Collection[str]) -> Inboxes:
+        """Returns an inbox for each agent present, with the messages that its channels hold."""
+        inboxes: Inboxes = {}
+        for name, channels in self._to.items():
+            if name in absent:
+                for channel in channels:
+                    channel.block()
+                continue
+            inboxes[name] = inbox = []
+            for channel in channels:
+                if channel.message:
+                    inbox.append(channel.message)
+                    channel.message = None
+                    channel.count.delivered += 1
         return inboxes
 
     def _take_due(self, tick: int) -> list[_Flight]:
@@ -181,8 +203,6 @@ class Links:
         return [flight for due in sorted(self._flights) if due <= tick for flight in self._flights.pop(due)]
 
     def _deliver(self, flights: list[_Flight], inboxes: Inboxes) -> None:
-        flights.sort(key=_FLIGHT_ORDER)  # a fixed order, whichever order the outboxes came in
-        self.lands = {}
         for flight in flights:
             channel = flight.channel
             count, receiver = channel.count, channel.receiver
@@ -197,6 +217,8 @@ class Links:
                     count.delay_max = delay
                 if flight.lands > self.lands.get(receiver, 0.0):
                     self.lands[receiver] = flight.lands
+        for inbox in inboxes.values():
+            inbox.sort(key=_SENT)  # a fixed order, whichever order the outboxes came in
 
     def _keep_unread(self, inboxes: Inboxes, clocked: Collection[str], resting: Collection[str]) -> None:
         """Keeps back the inboxes of the `resting` agents, and gives the other `clocked` all that was kept."""
@@ -205,7 +227,7 @@ class Links:
                 self._unread[name] += inboxes.pop(name)
                 continue
             if name in inboxes:
-                inboxes[name] = sorted(self._unread[name] + inboxes[name], key=_MESSAGE_ORDER)
+                inboxes[name] = sorted(self._unread[name] + inboxes[name], key=_SENT)
             self._unread[name] = []
 
     def report(self, run: str = "") -> Traffic:
@@ -230,9 +252,12 @@ class Links:
             if lies := tuple(lie for lie in graph.lies if lie.affects((sender, receiver))):
                 link = link._replace(lies=lies)
             channel = self._from[sender].get(receiver)
-            if channel is None or channel.link is not link:
-                channel = self._from[sender][receiver] = channel or _Channel(sender, receiver, link)
-                channel.configure(link, self._shared)
+            if channel is None:
+                channel = self._from[sender][receiver] = _Channel(sender, receiver, link)
+                insort(self._to[receiver], channel, key=attrgetter("count.sender"))
+            elif channel.link is link:
+                continue
+            channel.configure(link, self._shared)
         every = [channel for channels in self._from.values() for channel in channels.values()]
         self._played = [channel for channel in every if channel.link.played]
         self._reached = {one.receiver for one in every if not one.link.played and self._prompt(one.link)}

@@ -102,6 +102,17 @@ def test_values_for_one_neighbour_reach_only_that_neighbour():
     assert inboxes == {"a": [{"x": 1, "y": 2}], "b": [], "c": [{"x": 1}]}
 
 
+def test_a_message_on_a_perfect_link_is_lost_to_a_cut_or_an_absence_and_never_comes_later():
+    links = make()
+    links.send("b", 0, {"x": 1.0}, {})
+    for do in ("cut_link", "restore_link"):
+        links.apply(event_from_data({"at": 0, "do": do, "link": ("a", "b")}))
+    assert links.collect(0, {"c"}) == {"a": [], "b": []}
+    assert links.collect(1, ()) == {"a": [], "b": [], "c": []}
+    counts = [(one.sent, one.blocked, one.delivered) for one in links.report().links if one.sender == "b"]
+    assert counts == [(1, 1, 0)] * 2
+
+
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.integers(0, 2**70), st.floats(0.1, 0.9), st.floats(0, 0.2), st.permutations("abc"))
 def test_a_links_fate_depends_on_seed_link_and_tick_alone(seed, loss, jitter, order):
