@@ -18,6 +18,7 @@ from gridchorus_agents import Site
 from gridchorus_wire.events import Event, event_to_data
 from gridchorus_wire.link_events import Partition
 from gridchorus_wire.messages import Sample
+from gridchorus_wire.mistakes import counted
 from gridchorus_wire.participant import Failure
 
 _EXTRA_TICKS = 200
@@ -122,14 +123,15 @@ class Causality:
 
     def _evidence(self) -> str:
         cuts = sum(any(one.hops is None for one in spread.arrivals) for spread in self.spreads)
-        evidence = f"{len(self.spreads)} changes, {cuts} of them behind a cut"
+        evidence = f"{counted(len(self.spreads), 'change')}, {cuts} of them behind a cut"
         soonest: dict[int, int] = {}
         for one in (one for spread in self.spreads if len(spread.sources) == 1 for one in spread.arrivals):
             if one.hops and one.observed:
                 soonest[one.hops] = min(one.observed, soonest.get(one.hops, one.observed))
         if soonest:
             hops, rounds = (", ".join(map(str, row)) for row in zip(*sorted(soonest.items()), strict=True))
-            evidence += f"; the soonest to show {hops} hops away took {rounds} rounds"
+            away, took = f"{hops} hop{'s' * (hops != '1')}", f"{rounds} round{'s' * (rounds != '1')}"
+            evidence += f"; the soonest to show {away} away took {took}"
         return evidence
 
     def _graph(self, events: Sequence[Event]) -> Graph:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gridchorus._locality import Finding
 from gridchorus._locality.watch.log import LOOKED, PYTHON_ONLY, READ, SOCKET, WROTE, Touch
+from gridchorus_wire.mistakes import counted
 from gridchorus_wire.user_code import is_library
 
 _HARMLESS = re.compile(
@@ -52,7 +53,9 @@ def check_isolation(
         data |= found
 
     python_only = any(Touch(PYTHON_ONLY) in touches for touches in touched.values())
-    evidence = f"{len(touched)} agents watched in their {'Python' if python_only else 'system'} calls"
+    evidence = (
+        f"{counted(len(touched), 'agent')} watched in their {'Python' if python_only else 'system'} calls"
+    )
     # Each agent's first problems come first, since a reader sees only the head of the list.
     ordered = sorted(((n, text) for own in problems for n, text in enumerate(own)), key=lambda pair: pair[0])
     limits = [f"{path} was taken as fixed data. What it holds was not examined." for path in sorted(data)]

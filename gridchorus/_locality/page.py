@@ -4,6 +4,7 @@ from gridchorus._locality import Finding, Spread
 from gridchorus._locality.findings import Findings
 from gridchorus._locality.pictures import graph_picture, spread_picture
 from gridchorus._report.web import HERE, Html, join, table, tag
+from gridchorus_wire.mistakes import counted
 
 _PROBLEMS, _SPREADS = 10, 12
 """The page shows this many problems of each check, and this many trials."""
@@ -35,8 +36,8 @@ def notebook_html(result: Findings) -> str:
 def _body(result: Findings) -> Html:
     word, tone = ("Local", "good") if result.passed else ("Not shown to be local", "bad")
     outline = (
-        f"{len(result.laws)} agents, {result.duration:g} s in rounds of {1e3 * result.period:g} ms, "
-        f"seed {result.seed}, gridchorus {result.version}"
+        f"{counted(len(result.laws), 'agent')}, {result.duration:g} s in rounds of "
+        f"{1e3 * result.period:g} ms, seed {result.seed}, gridchorus {result.version}"
     )
     parts = [
         tag("h1", f"Locality of {result.scenario}"),

@@ -25,6 +25,7 @@ from gridchorus_agents.external.settings import ExternalSettings, ProgramSetting
 from gridchorus_agents.kinds import controller_for
 from gridchorus_agents.registry import find_law
 from gridchorus_plant.process.participants import listing
+from gridchorus_wire.mistakes import counted
 
 _SYSTEM = ("/bin", "/etc", "/lib", "/lib32", "/lib64", "/nix/store", "/sbin", "/usr")
 _MACHINE = ("/dev/random", "/dev/urandom", "/dev/zero", "/proc/cpuinfo", "/proc/self", "/sys/devices/system")
@@ -65,7 +66,9 @@ def check_confinement(configs: Mapping[str, AgentConfig], failed: Collection[str
             f"Side channels of {listing(list(configs))} were not checked: "
             "keeping a program or an FMU apart needs Linux 5.13 or later with Landlock."
         )
-        return Finding("Isolation", f"{len(configs)} agents not confined", [], [limit], complete=False)
+        return Finding(
+            "Isolation", f"{counted(len(configs), 'agent')} not confined", [], [limit], complete=False
+        )
     problems = [
         f"{name} did not repeat its outputs when it could reach only its `files` and the installed software"
         for name in configs
@@ -76,7 +79,7 @@ def check_confinement(configs: Mapping[str, AgentConfig], failed: Collection[str
         for name, config in configs.items()
         for path in _changed_own_files(config, began)
     ]
-    evidence = f"{len(configs)} agents replayed under Landlock, with no socket and no shared file"
+    evidence = f"{counted(len(configs), 'agent')} replayed under Landlock, with no socket and no shared file"
     if not problems and (path := next(_changed_installed_files(configs, began), None)):
         limit = f"Side channels through {path} were not checked: programs may read it, and it has changed."
         return Finding("Isolation", evidence, [], [limit], complete=False)

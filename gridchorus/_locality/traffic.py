@@ -8,6 +8,7 @@ from gridchorus._locality.graph import Edge, Graph
 from gridchorus._locality.recording import Recording
 from gridchorus_wire.agent_clock import AgentClock
 from gridchorus_wire.messages import Message
+from gridchorus_wire.mistakes import counted
 
 
 def count_deliveries(recording: Recording) -> Counter[Edge]:
@@ -39,7 +40,8 @@ def check_traffic(
     ]
     heard = count_deliveries(recording)
     evidence = (
-        f"{heard.total():,} messages on {len(heard)} directed links in {len(recording.present):,} rounds, "
+        f"{heard.total():,} messages on {counted(len(heard), 'directed link')} "
+        f"in {len(recording.present):,} rounds, "
         "each held to the graph, its sender's outbox and the law's fields"
     )
     return Finding("Traffic", evidence, problems)

@@ -9,6 +9,7 @@ from gridchorus._results.store import Store
 from gridchorus._results.summary import Span
 from gridchorus._results.wording import listed, with_unit
 from gridchorus_plant.events import describe
+from gridchorus_wire.mistakes import counted
 from gridchorus_wire.notes import Note, as_note
 
 UNDISTURBED = Note(
@@ -49,7 +50,9 @@ def remarks(run: Store) -> list[Note]:
         if deadlines.missed_in_outages:
             text += f" ({deadlines.missed_in_outages} of them in outages)"
         found.append(
-            Note("deadlines", f"{text}, {deadlines.late_messages} messages too late for their round")
+            Note(
+                "deadlines", f"{text}, {counted(deadlines.late_messages, 'message')} too late for their round"
+            )
         )
     return [*found, *summary.notes, *map(as_note, summary.incidents)]
 

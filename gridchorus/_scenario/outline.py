@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from gridchorus._scenario.model import Agent, Spec
 from gridchorus_plant.devices.base import SECTIONS
+from gridchorus_wire.mistakes import counted
 
 
 def outline(spec: Spec) -> str:
-    return "\n".join(
-        [f"{spec.name} is valid.", *(f"  {key:8} {row}" for key, row in outline_rows(spec).items())]
-    )
+    rows = outline_rows(spec)
+    width = max(8, *map(len, rows))
+    return "\n".join([f"{spec.name} is valid.", *(f"  {key:{width}} {row}" for key, row in rows.items())])
 
 
 def outline_rows(spec: Spec) -> dict[str, str]:
@@ -29,12 +30,12 @@ def outline_rows(spec: Spec) -> dict[str, str]:
     ]
     rows = {
         "about": " ".join("".join(c if c.isprintable() else " " for c in spec.description).split()),
-        "run": f"{spec.duration:g} s, {spec.ticks:,} ticks of {links.period * 1e3:g} ms, "
+        "run": f"{spec.duration:g} s, {counted(spec.ticks, 'tick')} of {links.period * 1e3:g} ms, "
         f"{spec.start} start, seed {spec.seed}",
         "grid": f"{grid.voltage:g} V, {grid.frequency:g} Hz; buses: {len(buses)}, lines: {len(grid.lines)}",
         "loads": f"{len(grid.loads)}, drawing {demand.real:,.1f} kW and {demand.imag:,.1f} kvar at first",
-        "sources": grid.generators
-        and f"{len(grid.generators)} generators, delivering {supply.real:,.1f} kW at first",
+        "generators": grid.generators
+        and f"{len(grid.generators)}, delivering {supply.real:,.1f} kW at first",
         **{section: ", ".join(named) for section, named in grid.further.items()},
         "CIGs": cigs
         and f"{len(cigs)}, rated {rating:,.1f} kVA in all; {_tally(cig.control.law for cig in cigs)}",

@@ -1,6 +1,6 @@
 """Collects what is wrong with a scenario, so that all of it is reported at once."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import NamedTuple
 
 from gridchorus._errors import InputError
@@ -45,6 +45,10 @@ class Problems:
         self._found.setdefault((same or place, text), (place, text, set()))[2].add(place)
         if len(self._found) >= limits.PROBLEMS:
             self.raise_any()
+
+    def withdraw(self, places: Collection[Place]) -> None:
+        """Forgets the problems at these places, which another problem explains."""
+        self._found = {key: found for key, found in self._found.items() if found[0] not in places}
 
     def raise_any(self) -> None:
         lines = [

@@ -1,18 +1,22 @@
 """Turns stacks of written values into the dataclasses that type annotations ask for."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
+from itertools import takewhile
 from typing import Any, Literal, Union
 
 from gridchorus._scenario import layers, limits, scalars
 from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.problems import Place, Problems
-from gridchorus._scenario.shapes import Setting, Shape, settings_of, shape_of
+from gridchorus._scenario.shapes import Setting, Shape, paths_to, settings_of, shape_of
 from gridchorus._scenario.tree import TOO_MANY, Node, Patch
 from gridchorus_wire.mistakes import KeyPath, nearest, quote, unknown
 
 _FAILED: Any = object()
+_HARDWARE = {"filter", "connector", "voltage_loop", "current_loop"}
+_EXAMPLE = "For values to start from, `gridchorus scenarios case1` copies out 45 kVA, 400 V inverters"
 
 
 class Unreadable(Exception):
@@ -80,6 +84,10 @@ class Reader:
     def rivals(self, kind: type, key: str) -> Collection[str]:
         """Returns the keys that say the same as `key` in another way."""
         return ()
+
+    def keys_of(self, kind: type) -> list[str]:
+        """Returns the keys that a named entry of this kind may have."""
+        return list(settings_of(kind))
 
     def read(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
         last, kind = stack[-1], shape.kind
@@ -174,6 +182,8 @@ class Reader:
             # A gap in cig_defaults is one mistake, however many CIGs have it.
             same = ("cigs", *path[2:])
             text += " here or under cig_defaults"
+            if {key, *path[2:3]} & _HARDWARE:
+                text += f". {_EXAMPLE}"
         self.problems.add(node.place, text, same)
         return _FAILED
 
@@ -195,7 +205,8 @@ class Reader:
                 if key is None:
                     misspelt.add(nearest(word.partition(":")[0], known))
                     glued = child.value is None and ":" in word
-                    self.fail(child, "put a space after the colon" if glued else unknown("key", word, known))
+                    text = "put a space after the colon" if glued else _unknown_key(word, known, kind)
+                    self.fail(child, text)
                 elif key in here:
                     self.fail(
                         child, f"duplicate key: {key!r} is here in another letter case; keep one of the two"
@@ -221,7 +232,12 @@ class Reader:
                 if names.kind is Any
                 else self.read(names, [nodes[-1]._replace(value=name)], (*path, name))
             )
-            values[key] = self.read(item, nodes, (*path, name))
+            if item.is_record and (whole := _dotted_name(name, nodes[0], self.keys_of(item.kind))):
+                text = f"there is no {quote(name)} here; if {quote(whole)} is a new name, put it in quotes"
+                example = ".".join([*map(str, path), f'"{whole}"'])
+                values[key] = self.fail(nodes[0], f"{text}, as in '{example}=...'")
+            else:
+                values[key] = self.read(item, nodes, (*path, name))
         return {key: _or_partial(item, value) for key, value in values.items()}
 
     def listed(self, shape: Shape, stack: Stack, path: KeyPath) -> Any:
@@ -273,6 +289,23 @@ class Reader:
 
 
 _EITHER = "use r with one of x and l, or for a load p and q"
+
+
+def _unknown_key(word: str, known: list[str], kind: type) -> str:
+    """Says that a key is unknown, and gives its full name if it belongs deeper in the dataclass `kind`."""
+    if not (deeper := paths_to(word.strip().casefold(), kind)):
+        return unknown("key", word, known)
+    deeper = [re.sub(r"^cigs\.NAME", "cig_defaults", path) for path in deeper]
+    guesses = [key for key in known if key.startswith(word) and nearest(word, [key])]
+    guesses += sorted(deeper, key=lambda path: "NAME" in path)[:3]
+    return f"unknown key {quote(word)}; did you mean {' or '.join(map(repr, guesses))}?"
+
+
+def _dotted_name(name: str, first: Node, known: list[str]) -> str | None:
+    """Returns the whole name of a new entry, if a dotted key seems to have been split inside that name."""
+    parts = first.value.key.split(".") if isinstance(first.value, Patch) else []
+    rest = list(takewhile(lambda part: not nearest(part.partition("[")[0], known), parts))
+    return ".".join([name, *rest]) if rest else None
 
 
 def _or_partial(shape: Shape, value: Any) -> Any:

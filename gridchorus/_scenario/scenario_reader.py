@@ -1,6 +1,7 @@
 """Reads what is particular to a scenario: `cig_defaults`, events, profiles, noise and bounds."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import Any, Literal, Union
@@ -17,13 +18,14 @@ from gridchorus._scenario.layers import Stack
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Agent, Cig, Control
 from gridchorus._scenario.noise import is_noise
-from gridchorus._scenario.problems import Problems
+from gridchorus._scenario.problems import Place, Problems
 from gridchorus._scenario.profiles import Profile
 from gridchorus._scenario.ratios import percentage_note, usual_size
 from gridchorus._scenario.reader import Partial
 from gridchorus._scenario.shapes import Setting, Shape, settings_of, shape_of
 from gridchorus_plant.agent_events import SetControl
 from gridchorus_plant.controls import PrimaryChoice
+from gridchorus_plant.devices.base import SECTIONS
 from gridchorus_plant.devices.line import Line
 from gridchorus_plant.devices.load import LoadSize
 from gridchorus_plant.devices.source import Source
@@ -48,6 +50,8 @@ class ScenarioReader(ControlReader):
         self.defaults = defaults
         self.levels: dict[str, tuple[str, float]] = {}
         """Each measure that has been read so far has its unit and its usual size here."""
+        self.bounds: dict[KeyPath, set[Place]] = defaultdict(set)
+        """For each key that names a column, this has the places of the levels that are in its unit."""
         self.notes: list[Note] = []
         self.noise: dict[KeyPath, str] = {}
         """Noise is kept as it was written, until the devices and so its units are known."""
@@ -58,6 +62,8 @@ class ScenarioReader(ControlReader):
     def report(self, found: Iterable[Finding]) -> None:
         for path, text in found:
             written = next(path[:n] for n in reversed(range(len(path) + 1)) if path[:n] in self.places)
+            if path in self.bounds:  # the unit of an unknown column is only a guess
+                self.problems.withdraw(self.bounds[path])
             self.problems.add(self.places[written], text)
         self.problems.raise_any()
 
@@ -70,6 +76,10 @@ class ScenarioReader(ControlReader):
 
     def rivals(self, kind: type, key: str) -> Collection[str]:
         return _RIVALS.get(key, ()) if issubclass(kind, Line | LoadSize | Source) else ()
+
+    def keys_of(self, kind: type) -> list[str]:
+        devices = ["cig", *(device.noun for device in SECTIONS.values())] if kind is Agent else []
+        return [*settings_of(kind), *devices]
 
     def scalar(self, shape: Shape, text: str, path: KeyPath) -> Any:
         if path == ("format",):
@@ -143,6 +153,8 @@ class ScenarioReader(ControlReader):
             if setting.name in ("min", "max", "within", "target"):
                 if unit is None:
                     return self.failed
+                owner = path if signal else ("measures", word("measure"))
+                self.bounds[*owner, "column"].add(nodes[-1].place)
                 shape = Shape(float, quantity=Quantity(unit, minimum=-math.inf))
                 if unit == "%":
                     self.notes += percentage_note(nodes[-1], usual * (setting.name != "within"))

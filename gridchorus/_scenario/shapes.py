@@ -65,3 +65,22 @@ def keys_within(shape: Shape, seen: frozenset[type] = frozenset()) -> set[str]:
         settings = settings_of(shape.kind)
         return set(settings).union(*(keys_within(s.shape, seen | {shape.kind}) for s in settings.values()))
     return set().union(*(keys_within(shape_of(arg), seen) for arg in shape.args))
+
+
+def paths_to(key: str, kind: type, depth: int = 4) -> list[str]:
+    """Returns the shortest dotted paths at which a dataclass holds `key`, outside lists.
+
+    NAME stands for the name of an entry in a mapping.
+    """
+    level = [("", kind)]
+    for _ in range(depth):
+        if found := [path + key for path, inner in level if path and key in settings_of(inner)]:
+            return found
+        outer, level = level, []
+        for path, inner in outer:
+            for name, setting in settings_of(inner).items():
+                if (shape := setting.shape).is_record:
+                    level.append((f"{path}{name}.", shape.kind))
+                elif shape.has_keys and shape.args and (item := shape_of(shape.args[1])).is_record:
+                    level.append((f"{path}{name}.NAME.", item.kind))
+    return []

@@ -12,6 +12,7 @@ from gridchorus._studies.stress.search import closest
 from gridchorus._studies.stress.study import FOUND, Stressed
 from gridchorus._studies.sweep.plot import MAX_PANELS
 from gridchorus._studies.sweep.study import STATISTICS, TABLE, Sweep
+from gridchorus._studies.sweep.table import value_in
 from gridchorus._studies.tasks import Row
 from gridchorus._studies.tune.search import Candidate
 from gridchorus._studies.tune.study import Tuning
@@ -27,8 +28,24 @@ def of_sweep(found: Sweep) -> Iterator[Block]:
     if found.statistics:
         yield from _statistics(found)
         yield f"Statistics: {found.folder / STATISTICS}"
+    elif len(found.results) <= _SHOWN:
+        yield from _points(found)
     yield f"Table: {found.folder / TABLE}"
     yield f"Plot: {found.plot}" if found.plot else f"No plot: it would have more than {MAX_PANELS} panels."
+
+
+def _points(found: Sweep) -> Iterator[Block]:
+    """Yields each run's values, how it ended, and the plotted metric."""
+    keys, rows, any_moving = list(found.results[0][0]), [], False
+    for values, row in found.results:
+        value = value_in(row, found.metric)
+        moving = found.at_end and value is not None and not row["settled"]
+        any_moving |= moving
+        ending = [str(row["status"]), "yes" if row.get("passed") else "no"]
+        rows.append([*values.values(), *ending, "~" * moving + with_unit(value, found.unit)])
+    yield TableBlock([*keys, "Status", "Passed", found.metric], rows, len(keys) + 2)
+    if any_moving:
+        yield "A ~ marks a value that had not settled."
 
 
 def _statistics(found: Sweep) -> Iterator[Block]:

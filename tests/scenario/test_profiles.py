@@ -131,7 +131,7 @@ def test_values_hold_or_are_joined_by_lines(load):
 
 def test_what_a_profile_lacks_gets_a_note(load):
     found = " ".join(notes(load("time,latency\n2,5\n3,\n4.001,6\n4.002,7\n")))
-    for part in ("no value in 1 rows", "begins at 2 s", "ends at 4.002 s", "passes over 1 of its rows"):
+    for part in ("no value in 1 row,", "begins at 2 s", "ends at 4.002 s", "passes over 1 of its rows"):
         assert part in found
 
 
@@ -147,7 +147,7 @@ def test_the_outline_and_notes_count_what_profiles_play(tmp_path):
     ]
     scenario = case(grid__generators__pv={"bus": "bus2", "rating": 30e3}, profiles=profiles[:2])
     rows, found = outline_rows(scenario._spec), " ".join(notes(scenario._spec))
-    assert "drawing 964.0 kW" in rows["loads"] and "delivering 25.0 kW" in rows["sources"]
+    assert "drawing 964.0 kW" in rows["loads"] and "delivering 25.0 kW" in rows["generators"]
     assert "check the units" in found and "beyond its rating" not in found
     later = {"at": 5, "do": "set_generator", "generator": "pv", "q": -20e3}
     for change in ({"profiles": profiles}, {"events": [later]}):

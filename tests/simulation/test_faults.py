@@ -171,7 +171,10 @@ def test_a_grid_event_that_ends_leaves_the_grid_as_it_was(simulate, step):
         ({"communication.links": [["cig1", "cig2"], RING[0]]}, "linked already"),
         ({"communication.bandwidth": "1.2 kBps"}, "wrong kind of unit"),
         ({"cigs.cig1.clock": {"every": 2, "phase": 2}}, "at most 1"),
-        ({"cigs.cig1.clock": {"every": 3}}, "use 0.075 .the period here is that of its own clock"),
+        (
+            {"cigs.cig1.clock": {"every": 3}},
+            "of the agent's own period .0.075 s.; use 0.075 .cig1 runs every",
+        ),
         ({"cigs.cig1.clock": {"drift": 100}}, "too large"),
         (
             {

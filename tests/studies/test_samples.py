@@ -127,7 +127,7 @@ def test_a_sweep_of_samples_resumes_with_its_draws(tmp_path):
     first = read(tmp_path / "results.csv")
     done = cli(*command, "--samples", 3)
     rows = read(tmp_path / "results.csv")
-    assert "1 runs to do, 2 already" in done.stderr and "95 % confidence" in done.stdout and rows[:2] == first
+    assert "1 run to do, 2 already" in done.stderr and "95 % confidence" in done.stdout and rows[:2] == first
     loading = next(row for row in read(tmp_path / "statistics.csv") if row["quantity"] == "loading")
     assert float(loading["mean"]) == pytest.approx(np.mean([float(row["loading"]) for row in rows]))
     assert float(loading["std"]) > 0 and (tmp_path / "plot.png").exists()

@@ -18,6 +18,11 @@ def quote(text: str) -> str:
     return repr(shorten(text))
 
 
+def counted(count: int, noun: str) -> str:
+    """Returns a count with its noun, as in "1 tick" or "2,400 ticks"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     return _nearest(shorten(word).casefold(), tuple(known))
 

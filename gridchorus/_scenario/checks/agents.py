@@ -134,10 +134,13 @@ def _misfits(spec: Spec, agent: str, settings: ExternalSettings) -> Mistakes:
 def _problems(spec: Spec, law: type[Law], group: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     periods = {agent: spec.period_of(agent) for agent in group}
     for period in dict.fromkeys(periods.values()):
-        own = "" if period == spec.communication.period else " (the period here is that of its own clock)"
         for agent, key, text in law.problems(group, period):
             if periods[agent] == period:
-                yield agent, key, text + own
+                if period != spec.communication.period:
+                    every = round(period / spec.communication.period)
+                    text = text.replace("communication.period", "the agent's own period")
+                    text += f" ({agent} runs every {period:g} s, because its clock.every is {every})"
+                yield agent, key, text
 
 
 def _hook_mistakes(law: type[Law], settings: Any, rating: float, on_cig: bool) -> Iterator[str]:

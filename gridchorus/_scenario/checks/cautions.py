@@ -17,11 +17,12 @@ from gridchorus_plant.devices.generator import SetGenerator
 from gridchorus_plant.state import State
 from gridchorus_wire.events import End, Event
 from gridchorus_wire.graphs import parts
-from gridchorus_wire.mistakes import shorten
+from gridchorus_wire.mistakes import counted, shorten
 from gridchorus_wire.notes import Note
 from gridchorus_wire.units import SLACK, exact, first_tick, is_multiple, time_of
 
 _SHOWN = 5
+_FEW_TICKS = 30
 _COARSE_STEP = 1e-3
 
 
@@ -123,7 +124,8 @@ def _profile_notes(spec: Spec) -> Iterator[Note]:
         spacing = max((b - a for a, b in pairwise(times)), default=0)
         yield from (Note(text, f"{name} {text}") for text in profile.notes)
         if profile.gaps:
-            yield Note("profile gaps", f"{name} has no value in {profile.gaps} rows, which are left out")
+            rows = "1 row, which is" if profile.gaps == 1 else f"{profile.gaps} rows, which are"
+            yield Note("profile gaps", f"{name} has no value in {rows} left out")
         if times[0] > 0:
             yield Note(
                 "profile begins late",
@@ -206,8 +208,11 @@ def _link_notes(spec: Spec) -> Iterator[Note]:
 
 def _time_notes(spec: Spec) -> Iterator[Note]:
     period, ticks = spec.communication.period, spec.ticks
+    if ticks <= _FEW_TICKS and period >= 1:
+        text = f"a period of {period:g} s leaves the run only {counted(ticks, 'tick')}"
+        yield Note("long period", f"{text}; a bare number is in seconds")
     if ticks - spec.duration / period > SLACK:
-        text = f"the run is rounded up to {ticks:,} ticks, and ends at {time_of(ticks, period):g} s"
+        text = f"the run is rounded up to {counted(ticks, 'tick')}, and ends at {time_of(ticks, period):g} s"
         if ticks > 1 and math.isclose(meant := spec.duration / (ticks - 1), period, rel_tol=1e-5):
             text += f"; events at round times act a tick late too, unless you give period: {exact(meant)}"
         yield Note("rounded up", text)

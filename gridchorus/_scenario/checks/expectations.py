@@ -8,7 +8,7 @@ from gridchorus._scenario.expectations import Expectation, Measure
 from gridchorus._scenario.metrics import METRICS
 from gridchorus._scenario.model import Spec
 from gridchorus._scenario.reader import Unreadable
-from gridchorus_wire.mistakes import Finding, KeyPath, below, check_name
+from gridchorus_wire.mistakes import Finding, KeyPath, below, check_name, nearest, quote, shorten, unknown
 from gridchorus_wire.units import exact, first_tick
 
 
@@ -49,8 +49,27 @@ def trace_columns(spec: Spec) -> list[str]:
 def _column_findings(spec: Spec, column: str | None, path: KeyPath) -> Iterator[Finding]:
     if column in METRICS:
         yield (*path, "column"), f"that is a metric, and no column of the trace; write metric: {column}"
-    elif column is not None:
-        yield from below(path, check_name("column", column, trace_columns(spec), "column"))
+    elif column is not None and column not in (known := trace_columns(spec)):
+        yield (*path, "column"), _unknown_column(column, known)
+
+
+def _unknown_column(column: str, known: list[str]) -> str:
+    """Guesses the device and the quantity apart, since a device's name makes all its columns look alike."""
+    owners: dict[str, dict[str, None]] = {}
+    for owner, _, key in (one.rpartition(".") for one in known if "." in one):
+        owners.setdefault(owner, {})[key] = None
+    owner, _, key = (column, "", "") if column in owners else column.rpartition(".")
+    if not owner:
+        return unknown("column", column, known)
+    text = f"unknown column {quote(column)}; "
+    headed = (one for one in owners if one == owner or one.partition(":")[2] == owner)
+    if not (meant := owner if owner in owners else next(headed, None) or nearest(owner, owners)):
+        return f"{text}a column begins with one of {shorten(', '.join(owners), 200)}"
+    if close := nearest(key, owners[meant]):
+        text += f"did you mean {f'{meant}.{close}'!r}? The"
+    else:
+        text += "the"
+    return f"{text} columns of {meant} are {', '.join(owners[meant])}"
 
 
 def measure_findings(spec: Spec) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from gridchorus._studies.sweep.axes import MAX_POINTS, Axes
 from gridchorus._studies.sweep.sampling import REDRAWS, draw, split_axes
 from gridchorus._studies.tasks import Task
 from gridchorus._studies.variants import label_of, refusal, variants
+from gridchorus_wire.mistakes import counted
 from gridchorus_wire.notes import Note, one_of_each_kind
 from gridchorus_wire.units import first_tick
 
@@ -35,7 +36,7 @@ def make_points(
         raise InputError(f"{count:,} runs, where the limit is {MAX_POINTS:,}; give fewer values or samples")
     listed, drawn = split_axes(axes, samples)
     sampled = draw(source, listed, drawn, samples, noted) if samples else None
-    with progress(f"Checking {count:,} points", count, "points") as advance:
+    with progress(f"Checking {counted(count, 'point')}", count, "points") as advance:
         for values, spec in variants(source, axes, noted, sampled):
             try:
                 check_start(spec)

@@ -17,7 +17,7 @@ from gridchorus._studies.sweep.sampling import REDRAWS, SAMPLE, split_axes
 from gridchorus._studies.sweep.table import Results, measure_columns, write_table
 from gridchorus._studies.tasks import Row
 from gridchorus._studies.variants import label_of
-from gridchorus_wire.mistakes import unknown
+from gridchorus_wire.mistakes import counted, unknown
 from gridchorus_wire.participant import Failure
 
 TABLE, STATISTICS, PLOT = "results.csv", "statistics.csv", "plot.png"
@@ -36,6 +36,8 @@ class Sweep:
     """The rows of statistics.csv, if the sweep has samples or several seeds."""
     plot: Path | None = None
     """The plot's file, unless there is nothing to draw or it would have too many panels."""
+    at_end: bool = False
+    """This is true if the plotted value is a metric that is read at the end of each run."""
 
 
 def sweep(
@@ -59,6 +61,7 @@ def sweep(
     found = Sweep(
         folder, metric, plot.axis_of(metric, unit)[1], *resume(points, folder, options, notes, drawn)
     )
+    found.at_end = at is None and unit is None
     if not found.results:
         return found
     keys = [key for key in listed if key != "seed"]
@@ -92,7 +95,7 @@ def resume(
     try:
         with Runner(journal, options) as runner:
             todo = [job for job in jobs.values() if not runner.done(job.task)]
-            say(f"{len(todo)} runs to do, {len(jobs) - len(todo)} already in {folder}.")
+            say(f"{counted(len(todo), 'run')} to do, {len(jobs) - len(todo)} already in {folder}.")
             with runner.stage("Running", len(todo)):
                 problems += [
                     f"{job.label}: no result: {why}" for job, why in runner.attempt(todo) if type(why) is str
