@@ -85,6 +85,15 @@ class RecentlyHeard:
         return recent
 
 
+def frequency_disagreement(omega: float, droop: float, heard: Iterable[Message]) -> float:
+    """Returns Σ_j (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared."""
+    total = 0.0
+    for message in heard:
+        other = message.values
+        total += omega - other["omega"] - droop + other["droop"]
+    return total
+
+
 def unpinned(group: Mapping[str, Secondary], key: str) -> Iterable[tuple[str, str, str]]:
     if not any(secondary.pinning for secondary in group.values()):
         yield (

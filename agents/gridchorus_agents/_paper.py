@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from gridchorus_agents._consensus import LastHeard, unpinned
+from gridchorus_agents._consensus import LastHeard, frequency_disagreement, unpinned
 from gridchorus_agents._law import Site
 from gridchorus_agents._power_loop import OverPowerLoop, PowerLoopSettings
 from gridchorus_wire.messages import Measurement, Message, Setpoints, Values
@@ -34,24 +34,21 @@ class Paper(OverPowerLoop):
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
         site, settings = self.site, self.settings
         frequency, average = settings.frequency, settings.average_voltage
-
-        # Σ (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared, and Σ (x_i − x_j).
-        omega, droop, x = now.omega, settings.droop * (now.q - now.held.q), self.u - self.r
-        omega_disagreement = x_disagreement = 0.0
-        for message in self.heard.hear(inbox):
-            other = message.values
-            omega_disagreement += omega - other["omega"] - droop + other["droop"]
-            x_disagreement += x - other["x"]
+        heard = self.heard.hear(inbox)
 
         # III-B: secondary frequency control.
         if site.reached(frequency.start, now):
-            self.omega_set += site.period * frequency.rate(omega - site.omega, omega_disagreement)
+            disagreement = frequency_disagreement(now.omega, settings.droop * (now.q - now.held.q), heard)
+            self.omega_set += site.period * frequency.rate(now.omega - site.omega, disagreement)
 
         # III-D: r⁺ = (1 + ρ²) r − ρ² r⁻ + k_I Σ (x_i − x_j).
         assert average.rho is not None and average.estimator_gain is not None
+        x, disagreement = self.u - self.r, 0.0
+        for message in heard:
+            disagreement += x - message.values["x"]
         momentum = average.rho**2 * (self.r - self.r_before)
         self.r_before = self.r
-        self.r += momentum + average.estimator_gain * x_disagreement
+        self.r += momentum + average.estimator_gain * disagreement
 
         return self.setpoints(now)
 

@@ -11,6 +11,7 @@ from gridchorus_agents._consensus import (
     all_started,
     black_start,
     delayed,
+    frequency_disagreement,
     ramp,
     unpinned,
 )
@@ -52,18 +53,13 @@ class Pfqv(OverDroop):
 
     def act(self, now: Measurement, inbox: Sequence[Message]) -> Setpoints:
         site, frequency, voltage = self.site, self.settings.frequency, self.settings.voltage
-
-        # Σ (ω_i − ω_j) − (s_i − s_j), where s is the droop term that is to be shared, and Σ (V_i − V_j).
-        droop, omega_disagreement, v_disagreement = -self.settings.p_droop * now.p, 0.0, 0.0
-        for message in self.heard.hear(inbox):
-            other = message.values
-            omega_disagreement += now.omega - other["omega"] - droop + other["droop"]
-            v_disagreement += now.v - other["v"]
-
+        heard = self.heard.hear(inbox)
         if site.reached(frequency.start, now):
-            self.omega_set += site.period * frequency.rate(now.omega - site.omega, omega_disagreement)
+            disagreement = frequency_disagreement(now.omega, -self.settings.p_droop * now.p, heard)
+            self.omega_set += site.period * frequency.rate(now.omega - site.omega, disagreement)
         if site.reached(voltage.start, now):
-            self.v_shift += site.period * voltage.rate(now.v - site.voltage, v_disagreement)
+            disagreement = sum([now.v - message.values["v"] for message in heard])
+            self.v_shift += site.period * voltage.rate(now.v - site.voltage, disagreement)
         return Setpoints(omega=self.omega_set, v=self._ramped(now) + self.v_shift)
 
     def _ramped(self, now: Measurement) -> float:

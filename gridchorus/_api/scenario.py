@@ -17,6 +17,7 @@ from gridchorus._running.execute import execute
 from gridchorus._running.plan import check_start
 from gridchorus._scenario import Source, dump_spec
 from gridchorus_agents.registry import DEFINED
+from gridchorus_wire.mistakes import counted
 
 if TYPE_CHECKING:
     from gridchorus._api.simulation import Simulation
@@ -130,7 +131,8 @@ class Scenario:
         axes, (source, where) = read_axes(arguments.value_options(vary)), self._study(options)
         found = sweep(source, axes, metric, seconds(at), where, count("samples", samples))
         if found.problems:
-            warnings.warn(f"{len(found.problems)} runs went wrong, such as {found.problems[0]}", stacklevel=2)
+            text = f"{counted(len(found.problems), 'run')} went wrong, such as {found.problems[0]}"
+            warnings.warn(text, stacklevel=2)
         return Sweep(found)
 
     def margin(

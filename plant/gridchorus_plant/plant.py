@@ -174,11 +174,16 @@ class Plant:
             pause = self._timeline.next_step
             if sampled and (coming := sampled[max((step - sampled.start) // sampled.step + 1, 0) :]):
                 pause = min(pause, coming[0])
-            step += self._step_control.advance((int(pause) if pause < end else end) - step)
+            pause = int(pause) if pause < end else end
+            step += self._step_control.advance(pause - step)
             if sampled and output and step in sampled:
                 self.readout.record_waveform(output, time_of(step, network.step))
             if tripped := network.tripped():
                 self._yard.trip(tripped, time_of(step, network.step))
+            elif step < pause:  # the rest of a long tick could take hours for a grid that has diverged
+                self.readout.read()
+                if self._beyond_bounds():
+                    break
             if end > step == self._timeline.next_step:
                 for _, _, event in self._timeline.due(0, step):
                     self._yard.apply(event, time_of(step, network.step))
@@ -186,7 +191,8 @@ class Plant:
         self.readout.read()
         self.tick += 1
         self.time = self._yard.time = time_of(self.tick, self.config.period)
-        self._check_bounds()
+        if beyond := self._beyond_bounds():
+            raise Diverged(f"diverged at {self.time:g} s: {beyond}")
 
     def summary(self) -> dict[str, Any]:
         """Returns what the plant knows of the run so far."""
@@ -199,7 +205,7 @@ class Plant:
         }
         return own | self.readout.summary()
 
-    def _check_bounds(self) -> None:
+    def _beyond_bounds(self) -> str | None:
         nominal, omega_band, v_max = self._bounds
         for n, (omega, v, _, _) in enumerate(self.readout.meters):
             # Written so that NaN fails too.
@@ -207,4 +213,5 @@ class Plant:
                 (_, name), device = list(self.network.formers.items())[n]
                 values = f"{v:.4g} V and {omega / math.tau:.4g} Hz"
                 how = f"reached {values}" if math.isfinite(v + omega) else "grew beyond every number"
-                raise Diverged(f"diverged at {self.time:g} s: {name} on bus {device.bus_name} {how}")
+                return f"{name} on bus {device.bus_name} {how}"
+        return None

@@ -69,6 +69,7 @@ def test_it_follows_a_fine_run_on_random_grids_with_every_kind_of_device():
 
 
 @pytest.mark.soak
+@pytest.mark.timeout(3600)
 def test_it_follows_a_fine_run_on_many_random_grids():
     check_random_grids(range(60))
 
@@ -125,6 +126,43 @@ def test_it_shows_an_instability_that_sets_in_with_no_event(tmp_path):
         run.trace["time_s"][(abs(np.diff(run.trace["pv.q_var"], 2)) > 1e3).argmax()] for run in runs
     )
     assert fine > 5 and auto == pytest.approx(fine, abs=0.1)
+
+
+@pytest.mark.slow
+def test_it_shows_an_instability_that_would_pass_again(tmp_path):
+    """The inner loops are stable with resistive loads, and the loads turn inductive for a few seconds."""
+    (tmp_path / "load.csv").write_text(
+        "time,p (W),q (var)\n0,53e3,500\n3,53e3,500\n8.5,44e3,14e3\n12,53e3,500\n"
+    )
+    profile = {"file": str(tmp_path / "load.csv"), "between": "linear"}
+    profiles = [
+        profile | {"column": key, "key": key, "load": load} for key in "pq" for load in ("load1", "load2")
+    ]
+    changes = {f"cigs.cig{n}.voltage_loop.ki": 1300 for n in (1, 2, 3, 4)} | {"profiles": profiles}
+    scenario = case("case4", "droop", duration=15, events=[]).changed(changes)
+    auto, fine = (scenario.changed({"grid.step": step}).simulate() for step in ("auto", FINE))
+    assert auto.status == fine.status == "diverged"
+    assert auto.summary["time_s"] == pytest.approx(fine.summary["time_s"], abs=0.2)
+
+
+def test_a_run_that_diverges_within_a_long_tick_ends_there():
+    changes = {f"cigs.cig{n}.voltage_loop.ki": 1500 for n in (1, 2, 3, 4)} | {"communication.period": 900}
+    run = (
+        case("case4", "droop", duration=2700, events=[], cig_defaults__control__ramp=0)
+        .changed(AUTO | changes)
+        .simulate()
+    )
+    assert run.status == "diverged" and run.summary["integration"]["steps"] < 1e6
+
+
+@pytest.mark.slow
+def test_a_lightly_damped_cable_does_not_keep_the_step_short():
+    run = (
+        case("case4", "droop", duration=3, events=[])
+        .changed(AUTO | {"grid.lines.line1.c": "1 uF"})
+        .simulate()
+    )
+    assert run.summary["integration"]["steps"] < 12_000  # as many as the default step takes
 
 
 @pytest.mark.slow

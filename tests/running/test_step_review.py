@@ -7,9 +7,11 @@ import pytest
 from eventful_grids import pv_on_a_weak_spur
 from gridchorus_agents import Setpoints
 from grids import case
-from support import cli
+from support import cli, event
 
 SHORT = {"duration": 8, "events": []}
+DROOP = SHORT | {"cig_defaults.control.law": "droop"}
+RELAY = {"cigs.cig2.limits.over_voltage": [{"level": "109.3 %", "delay": 0}]}
 
 
 def on_the_step(run):
@@ -24,6 +26,8 @@ def on_the_step(run):
         # The loop is stable without its agents at this step, and the default step is not always short enough.
         ("case4", SHORT | {"grid.step": "12.5 ms", "cig_defaults.control.voltage.coupling": 26}, "diverge"),
         ("case1", SHORT | {"cig_defaults.control.power_loop.kp": 0.3}, "swing"),
+        # The default step overstates the peak after the load has gone, which is truly 108.7 %.
+        ("case4", DROOP | RELAY | {"events": [event(1.2, "load_off", load="load1")]}, "trip"),
     ],
 )
 def test_the_step_is_named_as_the_cause_with_one_that_works(name, changes, what):
@@ -53,6 +57,12 @@ def test_a_real_swing_that_the_step_brings_forward_is_not_put_down_to_the_step_a
     assert "swing more than it should" in note
 
 
+def test_a_swing_between_few_ticks_is_noted():
+    changes = DROOP | {"grid.step": "25 ms", "communication.period": 10, "duration": 60}
+    (note,) = on_the_step(case("case4").changed(changes).simulate())
+    assert re.fullmatch(r"the step of 25 ms is too long, .* off by \d{3}%; grid.step: 5 ms is short .*", note)
+
+
 def test_a_run_that_cannot_be_repeated_gets_a_warning_without_a_verdict():
     simulation = case("case4").changed(SHORT | {"grid.step": "25 ms"}).start()
     simulation.step({"cig1": Setpoints(omega=314.16, v=0)})
@@ -63,9 +73,17 @@ def test_a_run_that_cannot_be_repeated_gets_a_warning_without_a_verdict():
 
 
 @pytest.mark.slow
-def test_the_command_and_a_sweep_say_so(tmp_path):
+def test_the_commands_say_so(tmp_path):
     options = "--set", "duration=8", "--set", "events=[]"
     said = cli("run", "case4", *options, "--set", "grid.step=25ms", "--transport", "memory", cwd=tmp_path)
     assert "the step of 25 ms makes this run swing" in said.stdout
     swept = cli("sweep", "case4", *options, "--vary", "grid.step=25ms,auto", "--workers", "1", cwd=tmp_path)
     assert "the step of 25 ms makes this run swing" in swept.stdout + swept.stderr
+    options += (
+        "--set",
+        "stress={from: 6, to: 7}",
+        "--set",
+        "expect=[{metric: voltage_error, from: 6, max: 0.5 %}]",
+    )
+    refused = cli("stress", "case4", *options, "--set", "grid.step=25ms", cwd=tmp_path, status=2)
+    assert "the step of 25 ms makes this run swing" in refused.stderr

@@ -42,7 +42,8 @@ def stress(spec: Spec, runs: int, options: Options) -> Stressed:
     with search_in(options, spec, "stress", task.digest, (FOUND, FOUND_RUN)) as runner:
         (fault_free,) = runner.outcomes([Job("the run without faults", replace(task, listen=True))])
         if not fault_free.passed:
-            raise InputError(f"{spec.name} fails with no fault added: {fault_free.row['message']}")
+            notes = "".join(f"\nNote: {note}" for note in fault_free.remarks.values())
+            raise InputError(f"{spec.name} fails with no fault added: {fault_free.row['message']}{notes}")
         if all(row.to_s <= spec.stress.from_ for row in fault_free.expectations):
             raise InputError(
                 f"every expectation of {spec.name} ends by {spec.stress.from_:g} s, before a fault can act; "

@@ -49,7 +49,7 @@ class Network:
         self._layouts: dict[object, Layout] = {}
         self._starts: dict[Key, int] = {}
         self._coefficients_at: dict[Key, slice] = {}
-        self.allocations = 0
+        self.allocations = self.factorisations = 0
         self.rewirings = 0
         """This counts the updates in which a device came, went, was switched or gained or lost a state."""
         self._stages: list[tuple[Key, TripStage]] = []
@@ -210,6 +210,9 @@ class Network:
         ]
         self._factors = np.array([entries for entries, _ in levels], kernel.FACTOR)
         self._pivots = np.array([pivots for _, pivots in levels], complex)
+        self.admittances = np.array([[y[0][0] for y in own] for own in admittances]).view(float)
+        """A row has the real and imaginary parts of a device's own admittance, at each level."""
+        self.factorisations += 1
 
     def _list_trips(self) -> None:
         counted = dict(zip(self._stages, self._trips["steps"].tolist(), strict=True))

@@ -13,11 +13,11 @@ SLIP = 0.02
 class PerUnit:
     """A grid former's values are relative to its rating, and all others to the mean of those ratings."""
 
-    def __init__(self, grid: Nominal, devices: Iterable[Device]) -> None:
+    def __init__(self, grid: Nominal, devices: Iterable[Device], power: float = 0.0) -> None:
+        """Where no grid former has a rating, the base is `power`, or else an impedance of one ohm."""
         self._grid = grid
         ratings = [one.rated_power for one in devices if one.forms_grid and one.rated_power]
-        # Where no grid former has a rating, the base impedance is one ohm.
-        self._typical = float(np.mean(ratings or grid.voltage**2))
+        self._typical = float(np.mean(ratings or power or grid.voltage**2))
 
     def size(self, device: Device, unit: str) -> float:
         volts, power = self._grid.voltage, (device.forms_grid and device.rated_power) or self._typical

@@ -19,6 +19,8 @@ _WINDOW = 24
 _PATIENCE, _PATIENCE_AFRESH = 8000, 600
 _HORIZON = 2.0
 """A level fails if the disturbance is not smooth after so many steps, or after this many seconds."""
+_LONGER = 8
+"""A disturbance that has halved within those steps is followed this many times as long."""
 
 
 def longest_faithful_level(network: Network, kicked: Array) -> tuple[int, int]:
@@ -50,8 +52,9 @@ class _Trial:
         self._disturbed[self._network.watched["place"]] += self._disturbance
 
     def smooths(self, level: int, patience: int) -> bool:
-        taken, patience = 0, min(patience, int(_HORIZON / (self._network.step * self._network.sizes[level])))
-        while taken < patience:
+        horizon = _HORIZON / (self._network.step * self._network.sizes[level])
+        taken, bend, largest = 0, 0.0, 0.0
+        while taken < min(horizon, patience * (_LONGER if bend < largest / 2 else 1)):
             count = max(_WINDOW, taken // 3)
             plain, disturbed = (
                 self._network.try_out(one, level, count) for one in (self._plain, self._disturbed)
@@ -59,4 +62,5 @@ class _Trial:
             taken, self.cost = taken + count, self.cost + 2 * count
             if not _SMOOTH < (bend := abs(disturbed - plain).max(initial=0) / _SIZE) < _GROWN:
                 return bool(bend <= _SMOOTH)
+            largest = max(largest, bend)
         return False

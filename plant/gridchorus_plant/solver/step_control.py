@@ -3,9 +3,11 @@
 The choice of step depends on the states alone and reads no clock, so every transport makes the same.
 """
 
-import math
+from collections import deque
+from typing import NamedTuple
 
 from gridchorus_plant.settings import DEFAULT_STEP, Grid
+from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
 from gridchorus_plant.solver.probe import longest_faithful_level
 from gridchorus_plant.solver.watch import Watch
@@ -15,63 +17,73 @@ _SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 2500, 5000)
 """An automatic step is one of these multiples of the shortest. They add up to round times in few steps."""
 _FEWEST = 5
 """Commands jump at every tick, so a tick has at least this many steps, unless the default has fewer."""
-_LOOK_EVERY, _LOOK_TICKS = 1.0, 5
-"""The operating point is compared with that of the latest probe after this many seconds and ticks."""
-_DRIFT = 0.01
-"""The probe is repeated when the square of the difference, times the seconds since, reaches this."""
+_LONGEST_CALL = 200_000
+"""A call covers at most this many shortest steps, since compiled code cannot be interrupted."""
+_LOOK_EVERY, _LOOK_CALLS = 0.5, 2
+"""The operating point is looked at after so many seconds and calls, and whenever a circuit has changed."""
+_NEAR, _DRIFT = 0.03, 0.003
+"""A probe holds within the first distance, per unit, until its square times its age reaches the second."""
 _OVERHEAD = 0.03
-"""The probe is also repeated when its steps have become this small a part of the run's steps since."""
+"""The plant is also probed when the latest probe's steps are this small a part of the run's steps since."""
+_REMEMBERED = 8
 
 
 def step_sizes(grid: Grid, period: float) -> tuple[int, ...]:
     """Returns the lengths that a step may have, as multiples of the shortest."""
     if grid.step != "auto":
         return (1,)
-    steps = grid.steps_in(period)
-    return tuple(
-        size for size in _SIZES if size <= steps / min(_FEWEST, first_tick(period, DEFAULT_STEP) or 1)
-    )
+    longest = grid.steps_in(period) / min(_FEWEST, first_tick(period, DEFAULT_STEP) or 1)
+    return tuple(size for size in _SIZES if size <= longest)
+
+
+class _Probed(NamedTuple):
+    wiring: object
+    point: Array
+    ceiling: int
 
 
 class StepControl:
+    """Its times are in shortest steps, from the start of the run."""
+
     def __init__(self, network: Network) -> None:
-        self._network, self._rewirings = network, 0
-        self._done = 0
-        self._look_at = math.inf
-        """Like `_done` and `_probed_at`, this is a time in shortest steps."""
+        self._network, self._automatic = network, len(network.sizes) > 1
+        self._rewirings = self._factorisations = 0
+        self._done = self._look_at = self._probed_at = self._taken_by_next_probe = 0.0
+        self._probed = deque[_Probed](maxlen=_REMEMBERED)
 
     def advance(self, steps: int) -> int:
-        """Integrates as `Network.advance` does, with no longer a step than the latest probe allows."""
+        """Integrates like `Network.advance`. With automatic steps it may stop early, after about a second."""
         network = self._network
-        if network.rewirings != self._rewirings:
+        if rewired := network.rewirings != self._rewirings:
             self._rewirings, self._watch = network.rewirings, Watch(network)
             network.watched = self._watch.states
-            if len(network.sizes) > 1:
-                self._probe()
-        elif self._done >= self._look_at:
-            self._look_at = self._done + max(_LOOK_EVERY / network.step, _LOOK_TICKS * steps)
-            self._look()
+        if not self._automatic:
+            return network.advance(steps)
+        steps = min(steps, _LONGEST_CALL)
+        if rewired or self._done >= self._look_at or network.factorisations != self._factorisations:
+            self._factorisations = network.factorisations
+            self._look_at = self._done + max(_LOOK_EVERY / network.step, _LOOK_CALLS * steps)
+            self._set_ceiling()
         self._done += (done := network.advance(steps))
         return done
 
     def summary(self) -> dict[str, float]:
         control = self._network.control[0]
-        return {
-            "steps": int(control["taken"]),
-            "unresolved_s": time_of(int(control["unresolved"]), self._network.step),
-        }
+        unresolved = time_of(int(control["unresolved"]), self._network.step)
+        return {"steps": int(control["taken"]), "unresolved_s": unresolved}
 
-    def _look(self) -> None:
-        network = self._network
-        moved = abs(self._watch.operating_point(network.memory) - self._point).max()
-        age = (self._done - self._probed_at) * network.step
-        if moved**2 * age >= _DRIFT or network.control["taken"][0] >= self._steps_until_probe:
-            self._probe()
-
-    def _probe(self) -> None:
-        network, control = self._network, self._network.control[0]
-        control["ceiling"], cost = longest_faithful_level(network, self._watch.in_service)
-        control["level"] = min(control["level"], control["ceiling"])
-        self._point, self._probed_at = self._watch.operating_point(network.memory), self._done
-        self._look_at = self._done + _LOOK_EVERY / network.step
-        self._steps_until_probe = int(control["taken"]) + cost / _OVERHEAD
+    def _set_ceiling(self) -> None:
+        """Bounds the step as an earlier probe near this operating point did, or else by a new probe."""
+        network, control, watch = self._network, self._network.control[0], self._watch
+        point, age = watch.operating_point(network), (self._done - self._probed_at) * network.step
+        if control["taken"] >= self._taken_by_next_probe:
+            self._probed.clear()
+        for one in reversed(self._probed):
+            apart = abs(point - one.point).max() if one.wiring == watch.wiring else _NEAR
+            if apart < _NEAR and apart**2 * age < _DRIFT:
+                break
+        else:
+            ceiling, cost = longest_faithful_level(network, watch.in_service)
+            self._probed.append(one := _Probed(watch.wiring, point, ceiling))
+            self._probed_at, self._taken_by_next_probe = self._done, control["taken"] + cost / _OVERHEAD
+        control["ceiling"], control["level"] = one.ceiling, min(control["level"], one.ceiling)

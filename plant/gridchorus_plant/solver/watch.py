@@ -17,27 +17,35 @@ class Watch:
     """Lists the states of a network as it is wired now. `states` is what the kernel is given."""
 
     def __init__(self, network: Network) -> None:
-        per_unit = PerUnit(network.grid, (part.device for part in network.parts.values()))
+        parts, volts = network.parts, network.grid.voltage
+        fed = (one for one in parts.values() if not one.device.forms_grid and len(one.layout.terminals) == 1)
+        drawn = (one.device.rated_power or volts**2 * abs(one.admittance[-1][0][0]) for one in fed)
+        per_unit = PerUnit(network.grid, (part.device for part in parts.values()), max(drawn, default=0))
         states: list[tuple[int, float, float]] = []
-        sizes: list[tuple[int, int, float]] = []
+        values: list[tuple[int, bool, float]] = []
         in_service: list[bool] = []
-        for key, part in network.parts.items():
+        for key, part in parts.items():
             # An algebraic value follows from the states, and needs no check of its own.
-            counts = {
-                name: 2 * bool(mass) for name, mass in zip(part.layout.fast, part.matrices.mass, strict=True)
-            }
+            masses = dict(zip(part.layout.fast, part.matrices.mass, strict=True))
             for name, unit in (part.layout.fast | part.layout.slow).items():
-                place, size = network.place(key, name), per_unit.size(part.device, unit)
+                first, size = network.place(key, name), per_unit.size(part.device, unit)
+                places = range(first, first + 1 + (name in masses))
                 weight = 1 / (size * _TOLERANCE * _TIMES_TOLERANCE.get(unit, 1))
-                states += [(place + n, weight, 0.0) for n in range(counts.get(name, 1))]
-                if name != "angle":
-                    sizes.append((place, name in counts, size))
+                states += [(place, weight, 0.0) for place in places if masses.get(name, 1)]
+                # An angle, and a phasor in the common frame, turn while the operating point stands still.
+                if name in masses and "angle" not in part.layout.slow:
+                    values.append((first, True, size))
+                elif name != "angle":
+                    values += [(place, False, size) for place in places]
             in_service += [part.device.in_service] * (len(states) - len(in_service))
         self.states, self.in_service = np.array(states, stepping.WATCH), np.array(in_service)
-        self._places, self._is_phasor, self._sizes = map(np.array, zip(*sizes, strict=True))
+        self.wiring = [*parts], self.states["place"].tolist(), in_service
+        """This is equal whenever the network has the same devices, switches and states."""
+        self._places, self._by_size, self._sizes = map(np.array, zip(*values, strict=True))
+        self._base_admittances = np.array([[per_unit.size(part.device, "S")] for part in parts.values()])
 
-    def operating_point(self, memory: Array) -> Array:
-        """Returns the size of each state, per unit. It stays the same while all phasors turn together."""
-        real, imaginary = memory[self._places], memory[self._places + self._is_phasor] * self._is_phasor
-        point: Array = np.where(self._is_phasor, np.sqrt(real**2 + imaginary**2), real) / self._sizes
-        return point
+    def operating_point(self, network: Network) -> Array:
+        """Returns the states and the devices' admittances per unit, which decide how a disturbance fares."""
+        real, imaginary = network.memory[self._places], network.memory[self._places + self._by_size]
+        states = np.where(self._by_size, np.sqrt(real**2 + imaginary**2), real) / self._sizes
+        return np.concatenate([states, (network.admittances / self._base_admittances).ravel()])
