@@ -50,7 +50,7 @@ def first_tick(time: float, period: float) -> int:
 
 def time_of(tick: int, period: float) -> float:
     """Returns the time of a tick as a person would write it: 34.9, not 34.900000000000006."""
-    return round(tick * period, 9)
+    return round(tick * period * 1e9) / 1e9  # several times faster than rounding to nine places
 
 
 def is_multiple(time: float, period: float) -> bool:

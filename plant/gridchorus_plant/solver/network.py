@@ -1,6 +1,6 @@
 """The devices of a grid in the kernel's memory, joined by the nodal matrix."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -58,27 +58,24 @@ class Network:
 
     def advance(self, steps: int) -> int:
         """Integrates for `steps` times `step`, or until a trip, and says how far. 0 only reads the meters."""
-        return self._integrate(self.memory, self.nodes, self._trips, self.watched, self.control, steps)
+        taken: int = self._integrate(self.memory, self.nodes, self._trips, self.watched, self.control, steps)
+        return taken
 
-    def try_out(self, memory: Array, level: int, count: int) -> Array:
-        """Takes a copy of the memory through `count` steps of one level, and returns the last one's bends.
+    def try_out(self, copies: Iterable[Array], level: int, count: int) -> Iterator[Array]:
+        """Takes copies of the memory through `count` steps of one level, and yields the last step's bends.
 
         Nothing trips, and the network stays as it is.
         """
-        watched, control = self.watched.copy(), np.array([(level, level, level, 0, 0)], stepping.CONTROL)
-        self._integrate(
-            memory, self.nodes.copy(), self._trips[:0], watched, control, count * self.sizes[level]
-        )
-        return watched["bend"]
+        control, nodes = np.array([(level, level, level, 0, 0)], stepping.CONTROL), self.nodes.copy()
+        for memory in copies:
+            self._integrate(memory, nodes, self._trips[:0], self.watched, control, count * self.sizes[level])
+            yield self.watched["bend"].copy()
 
     def _integrate(
         self, memory: Array, nodes: Array, trips: Array, watched: Array, control: Array, steps: int
-    ) -> int:
+    ) -> Any:
         circuits = self._saved, self._groups, self._coefficients, self._factors, self._pivots
-        taken: int = integrator()(
-            memory, *circuits, nodes, trips, watched, self.sizes, control, self.step, steps
-        )
-        return taken
+        return integrator()(memory, *circuits, nodes, trips, watched, self.sizes, control, self.step, steps)
 
     def bus_voltages(self) -> list[float]:
         return list(map(abs, self.nodes.tolist()))
@@ -210,8 +207,8 @@ class Network:
         ]
         self._factors = np.array([entries for entries, _ in levels], kernel.FACTOR)
         self._pivots = np.array([pivots for _, pivots in levels], complex)
-        self.admittances = np.array([[y[0][0] for y in own] for own in admittances]).view(float)
-        """A row has the real and imaginary parts of a device's own admittance, at each level."""
+        self.admittances = np.array([y[0][0] for own in admittances for y in own]).view(float)
+        """These are the real and imaginary parts of each device's own admittance at each level."""
         self.factorisations += 1
 
     def _list_trips(self) -> None:

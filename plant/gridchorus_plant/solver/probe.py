@@ -14,7 +14,7 @@ _SIZE = 0.01
 """Each state is disturbed by up to this part of its tolerance, which is small enough to act linearly."""
 _SMOOTH, _GROWN = 1e-3, 1e3
 """The disturbance is smooth if it bends by less than the first, relative to its size at the start."""
-_WINDOW = 24
+_WINDOW = 8
 """The disturbance is looked at after this many steps, and less often the longer it takes."""
 _PATIENCE, _PATIENCE_AFRESH = 8000, 600
 _HORIZON = 2.0
@@ -48,17 +48,15 @@ class _Trial:
         self.disturb()
 
     def disturb(self) -> None:
-        self._plain, self._disturbed = self._network.memory.copy(), self._network.memory.copy()
-        self._disturbed[self._network.watched["place"]] += self._disturbance
+        self._copies = self._network.memory.copy(), self._network.memory.copy()
+        self._copies[1][self._network.watched["place"]] += self._disturbance
 
     def smooths(self, level: int, patience: int) -> bool:
         horizon = _HORIZON / (self._network.step * self._network.sizes[level])
         taken, bend, largest = 0, 0.0, 0.0
         while taken < min(horizon, patience * (_LONGER if bend < largest / 2 else 1)):
-            count = max(_WINDOW, taken // 3)
-            plain, disturbed = (
-                self._network.try_out(one, level, count) for one in (self._plain, self._disturbed)
-            )
+            count = max(_WINDOW, taken // 2)
+            plain, disturbed = self._network.try_out(self._copies, level, count)
             taken, self.cost = taken + count, self.cost + 2 * count
             if not _SMOOTH < (bend := abs(disturbed - plain).max(initial=0) / _SIZE) < _GROWN:
                 return bool(bend <= _SMOOTH)

@@ -22,7 +22,8 @@ class Watch:
         drawn = (one.device.rated_power or volts**2 * abs(one.admittance[-1][0][0]) for one in fed)
         per_unit = PerUnit(network.grid, (part.device for part in parts.values()), max(drawn, default=0))
         states: list[tuple[int, float, float]] = []
-        values: list[tuple[int, bool, float]] = []
+        phasors: list[tuple[int, float]] = []
+        reals: list[tuple[int, float]] = []
         in_service: list[bool] = []
         for key, part in parts.items():
             # An algebraic value follows from the states, and needs no check of its own.
@@ -34,18 +35,22 @@ class Watch:
                 states += [(place, weight, 0.0) for place in places if masses.get(name, 1)]
                 # An angle, and a phasor in the common frame, turn while the operating point stands still.
                 if name in masses and "angle" not in part.layout.slow:
-                    values.append((first, True, size))
+                    phasors.append((first, size))
                 elif name != "angle":
-                    values += [(place, False, size) for place in places]
+                    reals += [(place, size) for place in places]
             in_service += [part.device.in_service] * (len(states) - len(in_service))
         self.states, self.in_service = np.array(states, stepping.WATCH), np.array(in_service)
         self.wiring = [*parts], self.states["place"].tolist(), in_service
         """This is equal whenever the network has the same devices, switches and states."""
-        self._places, self._by_size, self._sizes = map(np.array, zip(*values, strict=True))
-        self._base_admittances = np.array([[per_unit.size(part.device, "S")] for part in parts.values()])
+        self._phasors, self._reals = (np.array([place for place, _ in one], int) for one in (phasors, reals))
+        bases = np.repeat(
+            [per_unit.size(part.device, "S") for part in parts.values()], 2 * len(network.sizes)
+        )
+        self._sizes = np.concatenate([[size for _, size in (*phasors, *reals)], bases])
 
     def operating_point(self, network: Network) -> Array:
         """Returns the states and the devices' admittances per unit, which decide how a disturbance fares."""
-        real, imaginary = network.memory[self._places], network.memory[self._places + self._by_size]
-        states = np.where(self._by_size, np.sqrt(real**2 + imaginary**2), real) / self._sizes
-        return np.concatenate([states, (network.admittances / self._base_admittances).ravel()])
+        memory = network.memory
+        magnitudes = np.hypot(memory[self._phasors], memory[1:][self._phasors])
+        point: Array = np.concatenate([magnitudes, memory[self._reals], network.admittances]) / self._sizes
+        return point
