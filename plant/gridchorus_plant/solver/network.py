@@ -82,7 +82,9 @@ class Network:
 
     def tripped(self) -> dict[Key, str]:
         """Returns the devices whose protection has fallen due, with the reason."""
-        due = np.flatnonzero(self._trips["steps"] > self._trips["delay"]) if self._stages else ()
+        if not self._stages:
+            return {}
+        due = np.flatnonzero(self._trips["steps"] > self._trips["delay"])
         return {self._stages[n][0]: self._stages[n][1].reason for n in reversed(due)}
 
     def update(self, devices: Mapping[Key, Device]) -> None:
