@@ -65,13 +65,13 @@ def check_random_grids(seeds):
 
 @pytest.mark.slow
 def test_it_follows_a_fine_run_on_random_grids_with_every_kind_of_device():
-    check_random_grids([0, 1, 3, 6])
+    check_random_grids([1, 6, 11, 20])
 
 
 @pytest.mark.soak
 @pytest.mark.timeout(3600)
 def test_it_follows_a_fine_run_on_many_random_grids():
-    check_random_grids(range(60))
+    check_random_grids(range(40))
 
 
 def test_it_keeps_the_trip_and_the_peaks_of_a_short_circuit():

@@ -59,7 +59,7 @@ def test_a_law_of_ones_own_against_others(command):
 
     before = Path("out/table.csv").read_bytes()
     _, _, said = command(*words)
-    assert "9 of 9 runs are already in" in said
+    assert "6 of 6 runs are already in" in said
     assert Path("out/table.csv").read_bytes() == before
 
     with launch() as browser, visit(browser, Path("out/benchmark.html").resolve().as_uri()) as page:

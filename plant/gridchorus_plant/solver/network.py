@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridchorus_plant.compilation import integrator, phase_address
-from gridchorus_plant.devices.base import Device, Nominal, TripStage
+from gridchorus_plant.devices.base import SYNCHRONISM, Device, Nominal, TripStage
 from gridchorus_plant.solver import kernel, stepping
 from gridchorus_plant.solver.layout import Layout
 from gridchorus_plant.solver.matrices import Array, Matrices, matrices_of
@@ -229,6 +229,7 @@ class Network:
             for key, stage in self._stages
         ]
         self._trips = np.array(rows, stepping.TRIP)
+        self.relay_waits = any(stage == SYNCHRONISM for _, stage in self._stages)
 
 
 def _rewired(old: Part, new: Part) -> bool:

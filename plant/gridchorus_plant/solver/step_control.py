@@ -26,6 +26,8 @@ _NEAR, _DRIFT = 0.03, 0.003
 _OVERHEAD = 0.03
 """The plant is also probed when the latest probe's steps are this small a part of the run's steps since."""
 _REMEMBERED = 8
+_WHILE_RELAY_WAITS = _SIZES.index(200)
+"""A relay closes on slowly moving values, so that a small error in them would move the moment a long way."""
 
 
 def step_sizes(grid: Grid, period: float) -> tuple[int, ...]:
@@ -47,7 +49,7 @@ class StepControl:
 
     def __init__(self, network: Network) -> None:
         self._network, self._automatic = network, len(network.sizes) > 1
-        self._rewirings = self._factorisations = 0
+        self._rewirings, self._changes = 0, (0, False)
         self._done = self._look_at = self._probed_at = self._taken_by_next_probe = 0.0
         self._probed = deque[_Probed](maxlen=_REMEMBERED)
 
@@ -60,8 +62,9 @@ class StepControl:
         if not self._automatic:
             return network.advance(steps)
         steps = min(steps, _LONGEST_CALL)
-        if rewired or self._done >= self._look_at or network.factorisations != self._factorisations:
-            self._factorisations = network.factorisations
+        changes = network.factorisations, network.relay_waits
+        if rewired or self._done >= self._look_at or changes != self._changes:
+            self._changes = changes
             self._look_at = self._done + max(_LOOK_EVERY / network.step, _LOOK_CALLS * steps)
             self._set_ceiling()
         self._done += (done := network.advance(steps))
@@ -86,4 +89,5 @@ class StepControl:
             ceiling, cost = longest_faithful_level(network, watch.in_service)
             self._probed.append(one := _Probed(watch.wiring, point, ceiling))
             self._probed_at, self._taken_by_next_probe = self._done, control["taken"] + cost / _OVERHEAD
-        control["ceiling"], control["level"] = one.ceiling, min(control["level"], one.ceiling)
+        ceiling = min(one.ceiling, _WHILE_RELAY_WAITS) if network.relay_waits else one.ceiling
+        control["ceiling"], control["level"] = ceiling, min(control["level"], ceiling)
