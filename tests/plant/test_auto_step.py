@@ -60,7 +60,7 @@ def check_random_grids(seeds):
         assert voltage < 1e-3, seed
         assert peak < 5e-3, seed
         assert trip < 1e-3, seed
-        assert closing < 5e-3, seed
+        assert closing < 2e-3, seed
 
 
 @pytest.mark.slow
