@@ -10,7 +10,7 @@ from gridchorus._cli import cli as group
 from support import ROOT, cli
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-WITHOUT_EXAMPLE = ("glossary.md", "performance.md")
+WITHOUT_EXAMPLE = ("glossary.md",)
 GUIDES = [page for page in ROOT.glob("docs/*.md") if page.name not in WITHOUT_EXAMPLE]
 
 
