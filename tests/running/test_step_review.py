@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from docs import block, commands
 from eventful_grids import pv_on_a_weak_spur
 from gridchorus_agents import Setpoints
 from grids import case
@@ -87,3 +88,12 @@ def test_the_commands_say_so(tmp_path):
     )
     refused = cli("stress", "case4", *options, "--set", "grid.step=25ms", cwd=tmp_path, status=2)
     assert "the step of 25 ms makes this run swing" in refused.stderr
+
+
+@pytest.mark.slow
+def test_the_manuals_page(tmp_path):
+    (command,) = commands(block("docs/step.md", "sh", "auto"))
+    assert "the step" not in cli(*command, cwd=tmp_path).stdout
+    assert on_the_step(case("case4", grid__step="25 ms").simulate()) == [
+        block("docs/step.md", "text", "ms").strip()
+    ]
