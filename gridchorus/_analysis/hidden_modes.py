@@ -38,7 +38,7 @@ def find_hidden(spec: Spec) -> list[str]:
 def hidden_by_step(spec: Spec, rates: Array) -> list[str]:
     """Returns a note if a run would show less than half the growth of a mode, and no faster one."""
     period = spec.communication.period
-    step = period / spec.grid.steps_in(period)
+    step = spec.grid.shortest_step(period)
     # Rounding alone gives an undamped resonance less growth than this.
     rates = rates[rates.real > 1e-9 * abs(rates).max(initial=0) + 1e-3]
 

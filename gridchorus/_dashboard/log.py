@@ -61,7 +61,7 @@ class Log:
                 self.spec, self._size = load_spec(self._path), size
                 self._timeline, self._taken = self._new_timeline(), 0
         period = self.spec.communication.period
-        step = period / self.spec.grid.steps_in(period)
+        step = self.spec.grid.shortest_step(period)
         for tick, _, event in self._timeline.due(0, round(time / step)):
             self._taken += 1
             if self._taken > self._applied:

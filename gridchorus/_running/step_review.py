@@ -74,7 +74,7 @@ def review_step(run: Store, scenario: Callable[[], Spec] | None) -> None:
     """Adds a note if the step was too long. `scenario` is None if the run cannot be repeated from one."""
     summary, period = run.summary, run.setup.communication.period
     unresolved = _unresolved(run)
-    step = period / run.setup.grid.steps_in(period)
+    step = run.setup.grid.shortest_step(period)
     too_long = f"{_written(step)}, was too long to follow the grid for {unresolved:g} s"
     if run.setup.grid.step == "auto":
         if unresolved >= period and summary.completed:

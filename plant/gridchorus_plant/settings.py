@@ -16,7 +16,7 @@ from gridchorus_plant.state import Key
 from gridchorus_wire.units import DERIVED, Fraction, Period, Seconds, first_tick
 
 DEFAULT_STEP = 250e-6
-_FINER = 50
+FINER = 50
 """The shortest automatic step is the default over this, so it meets every time that the default does."""
 _FIELDS = ("lines", "loads", "generators")
 
@@ -77,8 +77,12 @@ class Grid(Wiring):
     def steps_in(self, period: float) -> int:
         """Returns how many steps make a period: of the fixed step, or of the shortest automatic one."""
         if self.step == "auto":
-            return _FINER * max(first_tick(period, DEFAULT_STEP), 1)
+            return FINER * max(first_tick(period, DEFAULT_STEP), 1)
         return max(first_tick(period, self.step), 1)
+
+    def shortest_step(self, period: float) -> float:
+        """Returns the fixed step that is really used with this period, or the shortest automatic one."""
+        return period / self.steps_in(period)
 
 
 @dataclass(frozen=True, kw_only=True)

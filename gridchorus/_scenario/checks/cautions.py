@@ -59,7 +59,7 @@ def run_notes(spec: Spec) -> list[Note]:
 def _event_notes(spec: Spec) -> list[Note]:
     """Returns a note on each event that comes too late or lasts no time, and on what profiles lack."""
     period, before, found = spec.communication.period, spec.initial_state(), []
-    step = period / spec.grid.steps_in(period)
+    step = spec.grid.shortest_step(period)
     for tick, events, state in spec.history():
         ended = [event.ended for event in events if isinstance(event, End)]
         fleeting = [event for event in events if event in ended and not event.leaves_a_mark]
@@ -216,7 +216,7 @@ def _time_notes(spec: Spec) -> Iterator[Note]:
         if ticks > 1 and math.isclose(meant := spec.duration / (ticks - 1), period, rel_tol=1e-5):
             text += f"; events at round times act a tick late too, unless you give period: {exact(meant)}"
         yield Note("rounded up", text)
-    step = period / spec.grid.steps_in(period)
+    step = spec.grid.shortest_step(period)
     if step > _COARSE_STEP:
         yield Note(
             "coarse step",

@@ -204,7 +204,7 @@ def _record(spec: Spec) -> Iterator[Finding]:
         return
     period = spec.communication.period
     step, end = (
-        period / spec.grid.steps_in(period),
+        spec.grid.shortest_step(period),
         min(spec.duration, math.inf if record.to is None else record.to),
     )
     if record.every < step * (1 - 1e-6):

@@ -34,7 +34,7 @@ def primary_mistakes(law: type[Law], cig: Cig, spec: Spec) -> Iterator[str]:
 
 def too_fast(what: str, rate: float, spec: Spec) -> Iterator[str]:
     """Yields a mistake if a pole at `rate` is too fast for the explicit integration of slow states."""
-    step = (period := spec.communication.period) / spec.grid.steps_in(period)
+    step = spec.grid.shortest_step(spec.communication.period)
     if rate * step > 2:
         text = f"{what} has a pole at {rate:g}/s, too fast for steps of {step:g} s"
         yield f"{text}; slow it down, or give grid.step at most {0.1 / rate:.2g} s"

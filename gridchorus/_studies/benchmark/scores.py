@@ -57,8 +57,8 @@ class Scores:
     def __init__(self, entry: Entry, trial: Trial, runs: Mapping[str, CaseRun]) -> None:
         self._entry, self._trial, self._runs = entry, trial, runs
         self._clean = runs[suite.LOAD_STEP]
-        completed = self._clean.status == "completed"
-        self._moving = [metric for metric in TOLERANCES if completed and not _rests(self._clean, metric)]
+        self._early_end = _ending([self._clean])
+        self._moving = [] if self._early_end else [one for one in TOLERANCES if not _rests(self._clean, one)]
 
     def values(self) -> dict[str, Value]:
         """Returns the value of each column that this trial measures, in SI units."""
@@ -107,8 +107,8 @@ class Scores:
 
     def _unrest(self, *metrics: str) -> str | None:
         """Returns why these metrics have no resting value without a fault, or None if they have one."""
-        if ending := _ending([self._clean]):
-            return ending
+        if self._early_end:
+            return self._early_end
         return UNSETTLED if any(one in self._moving for one in metrics) else None
 
     def _no_reference(self) -> str | None:
@@ -119,19 +119,19 @@ class Scores:
         return UNSETTLED if misses and self._entry.aims_at("frequency") else None
 
     def _settling(self, aim: str, metric: str) -> Value:
-        if word := _ending([self._clean]) or (None if self._entry.aims_at(aim) else NO_AIM):
+        if word := self._early_end or (None if self._entry.aims_at(aim) else NO_AIM):
             return word
         settles = _settles(self._clean.curve(metric) / _BANDS[metric])
         return NOT_REACHED if settles is None else settles
 
     def _sharing(self, aim: str, metric: str) -> Value:
-        if word := _ending([self._clean]) or (None if self._entry.aims_at(aim) else NO_AIM):
+        if word := self._early_end or (None if self._entry.aims_at(aim) else NO_AIM):
             return word
         return self._unrest(metric) or _resting(self._clean, metric)
 
     def _traffic(self, key: str) -> Value:
         sent = float(self._clean.outcome.row.get(key) or 0)
-        return _ending([self._clean]) or sent / suite.END / self._trial.grid.size
+        return self._early_end or sent / suite.END / self._trial.grid.size
 
     def _recovery(self, run: CaseRun, since: float) -> Value:
         """Returns the time until every CIG is on, and no error is much above what it is with no fault."""

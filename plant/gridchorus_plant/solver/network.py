@@ -35,7 +35,7 @@ class Network:
     """A network starts dead. All values of all devices are in `memory`, and the bus voltages in `nodes`."""
 
     def __init__(
-        self, grid: Nominal, devices: Mapping[Key, Device], step: float, sizes: Sequence[int] = (1,)
+        self, grid: Nominal, devices: Mapping[Key, Device], step: float, sizes: Sequence[int]
     ) -> None:
         """The network can take steps of each of `sizes` times `step`, which are its levels."""
         self.grid, self.step, self.sizes = grid, step, np.array(sizes, np.int64)

@@ -6,12 +6,12 @@ The choice of step depends on the states alone and reads no clock, so every tran
 from collections import deque
 from typing import NamedTuple
 
-from gridchorus_plant.settings import DEFAULT_STEP, Grid
+from gridchorus_plant.settings import FINER, Grid
 from gridchorus_plant.solver.matrices import Array
 from gridchorus_plant.solver.network import Network
 from gridchorus_plant.solver.probe import longest_faithful_level
 from gridchorus_plant.solver.watch import Watch
-from gridchorus_wire.units import first_tick, time_of
+from gridchorus_wire.units import time_of
 
 _SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 2500, 5000)
 """An automatic step is one of these multiples of the shortest. They add up to round times in few steps."""
@@ -34,7 +34,7 @@ def step_sizes(grid: Grid, period: float) -> tuple[int, ...]:
     """Returns the lengths that a step may have, as multiples of the shortest."""
     if grid.step != "auto":
         return (1,)
-    longest = grid.steps_in(period) / min(_FEWEST, first_tick(period, DEFAULT_STEP) or 1)
+    longest = max(grid.steps_in(period) / _FEWEST, FINER)
     return tuple(size for size in _SIZES if size <= longest)
 
 
